@@ -1,0 +1,1 @@
+"""SPICE-in-the-loop yield estimation."""

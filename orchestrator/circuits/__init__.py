@@ -1,0 +1,1 @@
+"""Generated circuits, and the model of a study's circuit."""

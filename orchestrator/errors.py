@@ -1,0 +1,46 @@
+"""The errors that a user can cause, each with the exit status that reports it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """A file of the user's and, where known, a line in it (from 1)."""
+
+    file: str
+    line: int | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.line is None else f"{self.file}:{self.line}"
+
+
+class SpiceYieldError(Exception):
+    """A failure whose message is meant for the user, and is shown without a traceback."""
+
+    exit_status = 2
+
+    def __init__(self, cause: str, place: Place | None = None) -> None:
+        super().__init__(cause, place)
+        self.cause = cause
+        self.place = place
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}" if self.place else self.cause
+
+
+class InputError(SpiceYieldError, ValueError):
+    """A study, deck, table, run directory or argument that cannot be used as it is."""
+
+
+class SimulationError(SpiceYieldError):
+    """Nothing could be simulated."""
+
+    exit_status = 3
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A clause that names the nearest of `known`, to end a message with; empty if none is near."""
+    nearest = get_close_matches(word, list(known), n=1, cutoff=0.6)
+    return f"; did you mean '{nearest[0]}'?" if nearest else ""

@@ -1,0 +1,1 @@
+"""From standard normals to the values in a deck."""
