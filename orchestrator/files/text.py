@@ -1,0 +1,105 @@
+"""Text files as people save them: in any common encoding, with any line ending."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from orchestrator.errors import InputError, Place
+
+MAX_FILE_BYTES = 512 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_TWICE_ENCODED = {sign.encode().decode("cp1252"): sign for sign in "µμΩ°±\ufeff"}
+_VARIABLE = re.compile(r"\$\{(\w+)\}|\$([A-Za-z_]\w*)")
+
+
+def read_text(path: Path, *, limit: int = MAX_FILE_BYTES) -> str:
+    """The text of a file of at most `limit` bytes, its lines ending in a line feed."""
+    place = Place(str(path))
+    if path.is_dir():
+        raise InputError("this is a folder, not a file", place)
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1) if path.stat().st_size <= limit else None
+    except FileNotFoundError:
+        raise InputError("no such file", place) from None
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}", place) from None
+    if data is None or len(data) > limit:
+        raise InputError(f"the file is larger than the limit of {limit / 2**20:g} MB", place)
+    return decode(data, place)
+
+
+def decode(data: bytes, place: Place) -> str:
+    """The text that `data` holds, whatever wrote it."""
+    wide = _wide_encoding(data)
+    try:
+        text = data.decode(wide or "utf-8")
+    except UnicodeDecodeError:
+        if wide:
+            raise InputError(f"the file is cut short or is not {wide} text", place) from None
+        text = _decode_legacy(data.removeprefix(codecs.BOM_UTF8))
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError("this is a binary file, not text", place)
+    if not text.isascii():
+        for twice, sign in _TWICE_ENCODED.items():
+            text = text.replace(twice, sign)
+        text = text.replace("\ufeff", "")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def expand_path(text: str, base: Path, place: Place | None = None) -> Path:
+    """The path that `text` names from the folder `base`, with `${NAME}` and `~` expanded."""
+
+    def value(match: re.Match[str]) -> str:
+        name = match[1] or match[2]
+        if name in os.environ:
+            return os.environ[name]
+        if match[2] and (base / text).exists():
+            return match[0]
+        raise InputError(f"'{text}' needs the environment variable {name}, which is not set", place)
+
+    expanded = os.path.expanduser(_VARIABLE.sub(value, text))  # noqa: PTH111 (keeps a bad ~name)
+    if "\\" in expanded and not (base / expanded).exists():
+        expanded = expanded.replace("\\", "/")
+    return base / expanded
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_legacy(data: bytes) -> str:
+    # Western text has its accents and signs one at a time. Only other scripts leave runs of
+    # high bytes, and only those give a detector enough to go by.
+    if re.search(rb"[\x80-\xff]{4}", data):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
+        if best is not None:
+            return str(best)
+    return "".join(_decode_line(line) for line in data.splitlines(keepends=True))
+
+
+def _decode_line(line: bytes) -> str:
+    """One line at a time, because files get pasted together from several editors."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
