@@ -1,0 +1,29 @@
+"""Other ways to state a failure probability: in sigmas, and as the yield of an array."""
+
+from math import exp, log1p
+
+from scipy.special import ndtr, ndtri
+
+from orchestrator.estimators.estimate import Estimate
+
+
+def equivalent_sigma(probability: float) -> float | None:
+    """The one-sided normal quantile that fails as often. None for 0 and 1, which have none."""
+    return float(-ndtri(probability)) + 0.0 if 0 < probability < 1 else None
+
+
+def probability_at(sigma: float) -> float:
+    """The failure probability of a one-sided limit `sigma` standard deviations out."""
+    return float(ndtr(-sigma))
+
+
+def array_yield(failure: Estimate, cells: float) -> Estimate:
+    """The chance that all of `cells` independent cells work, without redundancy.
+
+    Variation that the cells share makes them fail together, so the true yield is no lower.
+    """
+
+    def all_work(probability: float) -> float:
+        return exp(cells * log1p(-probability)) if probability < 1 else 0.0
+
+    return Estimate(all_work(failure.estimate), all_work(failure.high), all_work(failure.low))
