@@ -1,0 +1,95 @@
+"""Tables and lines for the terminal, in which a user's text stays text, and how numbers read."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.files.numbers import engineering
+
+ABSENT = "–"
+"""Stands for a figure that does not exist."""
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_PIPE_WIDTH = 200
+
+
+def make_console(*, stderr: bool = False) -> Console:
+    """A console that reads no markup, and does not squeeze tables that go to a file or a pipe."""
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = max(console.width, _PIPE_WIDTH)
+    return console
+
+
+def printable(text: str) -> str:
+    """`text` on one line, without the control characters that a terminal obeys or XML forbids."""
+    return _UNPRINTABLE.sub(lambda match: " " if match[0].isspace() else "\ufffd", text)
+
+
+def say(console: Console, text: str, style: str = "") -> None:
+    """Print one line, left to the terminal to wrap, so that paths and commands can be copied."""
+    console.print(Text(printable(text), style), soft_wrap=True)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str | Text]], *, left: int = 1) -> Table:
+    """A table whose first `left` columns hold names, and whose others hold figures."""
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, header in enumerate(headers):
+        result.add_column(
+            Text(printable(header)), justify="left" if column < left else "right", overflow="fold"
+        )
+    for row in rows:
+        result.add_row(*(cell if isinstance(cell, Text) else Text(printable(cell)) for cell in row))
+    return result
+
+
+def quantity(value: float | None, unit: str = "", digits: int = 4) -> str:
+    """A metric's value with an SI prefix; a dash if there is none. 0.55 is left as it is."""
+    if value is None or math.isnan(value):
+        return ABSENT
+    if not unit and 0.1 <= abs(value) < 1:
+        return f"{value:.{digits}g}"
+    return engineering(value, unit, digits)
+
+
+def percent(share: float) -> str:
+    """A yield, with decimals enough to show two digits of its distance from 0 and from 100%.
+
+    So 95.8%, 99.958% and 99.99999932%: only a yield of exactly 1 reads as 100%.
+    """
+    gap = min(share, 1 - share)
+    if gap <= 0:
+        return f"{share:.0%}"
+    if share < 1e-6:
+        return f"{100 * share:.1e}%"
+    return f"{share:.{min(14, max(1, -1 - math.floor(math.log10(gap) + 1e-9)))}%}"
+
+
+def probability(value: float) -> str:
+    """A failure probability: a percentage down to 0.1%, and like `7.0e-6` below."""
+    if value <= 0:
+        return "0"
+    if value < 1e-3:
+        return re.sub(r"e-0", "e-", f"{value:.1e}")
+    return percent(value)
+
+
+def interval(estimate: Estimate, show: Callable[[float], str] = percent) -> str:
+    """`94.8% to 96.6%`."""
+    return f"{show(estimate.low)} to {show(estimate.high)}"
+
+
+def with_interval(estimate: Estimate, show: Callable[[float], str] = percent) -> str:
+    """`95.8% (94.8% to 96.6%)`."""
+    return f"{show(estimate.estimate)} ({interval(estimate, show)})"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """`1 sample`, `2,000 samples`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
