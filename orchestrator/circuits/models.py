@@ -1,0 +1,32 @@
+"""From the `circuit` of a study, whatever its kind, to a model that can be sampled."""
+
+from typing import Any
+
+from orchestrator.circuits.generators import generate, generator_name, with_default_variation
+from orchestrator.circuits.pyspice import netlist_of
+from orchestrator.model import Model
+from orchestrator.spice import SpiceModel, compile_deck
+from orchestrator.study import Corner, Netlist, PythonCircuit, Study
+
+
+def build_model(study: Study, corner: Corner | None = None, *, engine: str = "auto") -> Model:
+    """The study's circuit at one corner, compiled and checked at its nominal point."""
+    generator = generator_name(study)
+    if generator == "iscas":
+        from orchestrator.circuits import iscas
+
+        return iscas.build_model(study, corner, engine=engine)
+    if generator is not None:
+        study = with_default_variation(study).revised(circuit=Netlist(text=generate(study)))
+    elif isinstance(study.circuit, PythonCircuit):
+        study = study.revised(circuit=Netlist(text=netlist_of(study.circuit.source)))
+    return compile_deck(study, corner, engine=engine)
+
+
+def restore_model(data: dict[str, Any]) -> Model:
+    """The model whose `to_json` gave `data`."""
+    if data.get("kind") == "gates":
+        from orchestrator.circuits import iscas
+
+        return iscas.restore_model(data)
+    return SpiceModel.from_json(data)

@@ -1,0 +1,31 @@
+"""What every generator takes, and how the `circuit` key of a study is checked against it."""
+
+from typing import TypeVar
+
+from pydantic import Field, ValidationError
+
+from orchestrator.circuits.technology import Technology
+from orchestrator.study import Generator, Study
+from orchestrator.study.origin import explain
+from orchestrator.study.values import Section
+
+
+class Options(Section):
+    """The base of each generator's options."""
+
+    models: Technology = Field(
+        default_factory=Technology, description="Transistors other than the embedded ones."
+    )
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+def read_options(kind: type[OptionsT], study: Study) -> OptionsT:
+    """The options that a study gives its generator. A mistake is told with its file and line."""
+    assert isinstance(study.circuit, Generator)
+    given = study.circuit.options
+    try:
+        return kind.model_validate(given, context=study.folder)
+    except ValidationError as error:
+        raise explain(error, given, study.origin, under=("circuit",)) from None
