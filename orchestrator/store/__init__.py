@@ -1,1 +1,15 @@
 """The run directory."""
+
+from orchestrator.store.run import Run, Samples, open_run
+from orchestrator.store.summary import Failure, Findings, MetricSummary, SpecSummary, Summary
+
+__all__ = [
+    "Failure",
+    "Findings",
+    "MetricSummary",
+    "Run",
+    "Samples",
+    "SpecSummary",
+    "Summary",
+    "open_run",
+]

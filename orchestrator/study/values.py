@@ -151,10 +151,12 @@ def _to_share(value: object) -> float:
 
 
 def to_path(value: object, info: ValidationInfo) -> Path:
-    """An absolute path; a relative one starts from the study's folder, the validation context."""
+    """An absolute path; a relative one starts from the folder of the context, an `Origin`."""
     if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
         raise ValueError(f"expected a path, found {kind_of(value)}")
-    folder = info.context or Path.cwd()
+    if info.context and info.context.resolved:
+        return Path(value)
+    folder = info.context.folder if info.context else Path.cwd()
     path = expand_path(value, folder) if isinstance(value, str) else folder / value
     return Path(os.path.realpath(path.parent), path.name)  # a linked deck keeps its own folder
 

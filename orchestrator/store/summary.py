@@ -1,0 +1,132 @@
+"""The answer of a run, as `summary.json` holds it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from orchestrator.estimators.estimate import Estimate
+
+FORMAT = 1
+"""The version of the run directory and of its summary."""
+
+Verdict = Literal["met", "missed", "inconclusive"]
+
+
+@dataclass(frozen=True, slots=True)
+class Failure(Estimate):
+    """A probability of failing, with its 95% interval."""
+
+    sigma: float | None = None
+    """The one-sided normal quantile that fails as often; None for an estimate of 0 or 1."""
+    bound: bool = False
+    """Whether `estimate` is only an upper bound: the sum over corners that were not paired."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class MetricSummary:
+    """A metric under the true process; None where the samples cannot tell."""
+
+    nominal: float | None
+    mean: float | None
+    std: float | None
+    missing: int
+    """The samples that simulated, but in which it could not be measured."""
+    min: float | None = None
+    max: float | None = None
+    """The extremes among all samples, which a rare-event method seeks out."""
+    effective: float = 0.0
+    """How many plain samples the mean and the standard deviation are worth."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SpecSummary:
+    """How one spec fared. A sample without the measurement misses the spec."""
+
+    min: float | None
+    max: float | None
+    failures: int
+    failure: Estimate | None = None
+    """The probability of missing it, where the samples are plain."""
+    share: float | None = None
+    """The share of all failure probability in which it is missed; specs can overlap."""
+    cpk: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ArrayYield:
+    """The chance that all of `cells` independent copies of the circuit work."""
+
+    cells: int
+    working: Estimate
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Findings:
+    """What was found at one corner or, as part of a `Summary`, over all of them."""
+
+    samples: int
+    simulations: int
+    """For all corners together, the sum of their samples."""
+    errors: int
+    """Simulations that ended in an error or timed out."""
+    missing: int = 0
+    """Simulations that ran, but lack the metric of a spec."""
+    retried: int = 0
+    """Simulations that gave their result only when solved again."""
+    failures: int = 0
+    failure: Failure | None
+    failure_without_errors: Failure | None = None
+    """Among the samples that could be simulated; None unless some could not."""
+    metrics: dict[str, MetricSummary]
+    specs: dict[str, SpecSummary] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    """An adaptive method's own findings."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Summary(Findings):
+    """A whole run. With corners, `metrics`, `specs` and `details` are the worst corner's."""
+
+    format: int = FORMAT
+    name: str
+    method: str
+    engine: str
+    complete: bool
+    seed: int
+    variables: int
+    target: float | None = None
+    """The largest failure probability that meets the study's target."""
+    verdict: Verdict | None = None
+    stopped_early: str | None = None
+    """Why fewer samples than the budget were enough."""
+    array: ArrayYield | None = None
+    worst_corner: str | None = None
+    warnings: tuple[str, ...] = ()
+    corners: dict[str, Findings] = field(default_factory=dict)
+    """Empty for a study without corners."""
+    attribution: dict[str, Any] | None = None
+    fused: dict[str, Any] | None = None
+
+    def at(self, corner: str) -> Findings:
+        """The findings at any of a run's corners, `nominal` included."""
+        return self.corners[corner] if self.corners else self
+
+    def to_json(self) -> dict[str, Any]:
+        heading = ("format", "name", "method", "engine", "complete", "variables")
+        return dict.fromkeys(heading) | dict(strict_json(self))
+
+
+def strict_json(value: Any) -> Any:
+    """`value` as plain data, with None for the numbers that JSON does not have."""
+    if is_dataclass(value):
+        return {item.name: strict_json(getattr(value, item.name)) for item in fields(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        return strict_json(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
