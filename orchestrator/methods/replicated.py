@@ -1,0 +1,68 @@
+"""What Sobol and Latin hypercube sampling share: independent replicates, dealt out in turn."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from orchestrator.arrays import Bools, Floats, Ints
+from orchestrator.estimators.binomial import clopper_pearson
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.replicates import effective_trials
+from orchestrator.methods.draws import normals
+from orchestrator.model import Variable
+
+REPLICATES = 8
+# A rule that stops on a short interval favours the looks at which the replicates agree by chance.
+_CONFIDENCE_AT_LOOKS = 0.999
+
+
+class Replicated(ABC):
+    """Sample i is point `i // replicates` of replicate `i % replicates`.
+
+    So a run that stops early, or is interrupted, has all its replicates equally far along.
+    """
+
+    warnings: tuple[str, ...] = ()
+
+    def __init__(
+        self, variables: Sequence[Variable], count: int, seed: int, replicates: int = REPLICATES
+    ) -> None:
+        self.count, self.seed, self.step = count, seed, min(replicates, count)
+        self.names = [variable.name for variable in variables]
+
+    @abstractmethod
+    def stratify(self, draws: Floats, replicate: int, first: int) -> None:
+        """Move plain `draws` into the strata of a replicate's points from `first` on, in place."""
+
+    def points(self, start: int, stop: int) -> Floats:
+        points = normals(self.seed, self.names, start, stop)
+        for sample in range(start, min(stop, start + self.step)):
+            first, replicate = divmod(sample, self.step)
+            self.stratify(points[sample - start :: self.step], replicate, first)
+        return points
+
+    def estimate(self, failed: Bools) -> Estimate:
+        return _interval(failed, effective_trials(failed, self.step))
+
+    def trials(self, failed: Bools) -> float:
+        return effective_trials(failed, self.step, confidence=_CONFIDENCE_AT_LOOKS)
+
+    def estimate_at_look(self, failed: Bools) -> Estimate:
+        return _interval(failed, self.trials(failed))
+
+
+def into_strata(draws: Floats, strata: Ints, divisions: int) -> Floats:
+    """Squeeze each normal into its stratum, out of `divisions` equally likely ones."""
+    # Counting from the nearer end keeps the upper tail as exact as the lower.
+    side = np.where(2 * strata < divisions, 1.0, -1.0)
+    from_end = np.minimum(strata, divisions - 1 - strata)
+    squeezed: Floats = side * ndtri((from_end + ndtr(side * draws)) / divisions)
+    return squeezed
+
+
+def _interval(failed: Bools, trials: float) -> Estimate:
+    share = int(failed.sum()) / max(len(failed), 1)
+    bounds = clopper_pearson(share * trials, trials)
+    return Estimate(share, bounds.low, bounds.high)
