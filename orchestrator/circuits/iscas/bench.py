@@ -1,0 +1,40 @@
+"""The `.bench` format: `INPUT(a)`, `OUTPUT(y)` and `y = NAND(a, b)`, one to a line."""
+
+import re
+
+from orchestrator.circuits.iscas.logic import Gate, Logic, connect, known_kind
+from orchestrator.errors import InputError, Place
+
+_NAME = r"[^\s(),=;]+"
+_PORT = re.compile(rf"(input|output)\s*\(\s*({_NAME})\s*\)", re.IGNORECASE)
+_GATE = re.compile(rf"({_NAME})\s*=\s*(\w+)[^()=]*\(([^()]*)\)")
+_CONSTANT = re.compile(rf"({_NAME})\s*=\s*(vdd|gnd)", re.IGNORECASE)  # as ABC writes them
+_SPELLINGS = {"buff": "buf", "buffer": "buf", "inv": "not"}
+
+
+def parse_bench(text: str, file: str) -> Logic:
+    ports: dict[str, dict[str, int]] = {"input": {}, "output": {}}
+    gates = []
+    for number, whole in enumerate(text.split("\n"), start=1):
+        line = whole.partition("#")[0].strip().removesuffix(";").rstrip()
+        place = Place(file, number)
+        if port := _PORT.fullmatch(line):
+            ports[port[1].lower()].setdefault(port[2], number)
+        elif gate := _GATE.fullmatch(line):
+            kind = known_kind(_SPELLINGS.get(gate[2].lower(), gate[2]), place)
+            if line[gate.end(2) : gate.start(3)].strip() != "(":
+                raise InputError(f"expected '(' after '{gate[2]}'", place)
+            gates.append(Gate(gate[1], kind, _nets(gate[3], place), number))
+        elif tie := _CONSTANT.fullmatch(line):
+            gates.append(Gate(tie[1], "high" if tie[2].lower() == "vdd" else "low", (), number))
+        elif line:
+            expected = "expected INPUT(net), OUTPUT(net) or net = GATE(net, ...)"
+            raise InputError(f"cannot read '{line[:60]}'; {expected}", place)
+    return connect(file, ports["input"], ports["output"], gates)
+
+
+def _nets(text: str, place: Place) -> tuple[str, ...]:
+    nets = tuple(net.strip() for net in text.split(",")) if text.strip() else ()
+    if not all(re.fullmatch(_NAME, net) for net in nets):
+        raise InputError(f"expected nets separated by commas, found '{text[:60]}'", place)
+    return nets
