@@ -58,7 +58,7 @@ def quantity(value: float | None, unit: str = "", digits: int = 4) -> str:
     return engineering(value, unit, digits)
 
 
-def percent(share: float) -> str:
+def percent(share: float, extra: int = 0) -> str:
     """A yield, with decimals enough to show two digits of its distance from 0 and from 100%.
 
     So 95.8%, 99.958% and 99.99999932%: only a yield of exactly 1 reads as 100%.
@@ -68,7 +68,8 @@ def percent(share: float) -> str:
         return f"{share:.0%}"
     if share < 1e-6:
         return f"{100 * share:.1e}%"
-    return f"{share:.{min(14, max(1, -1 - math.floor(math.log10(gap) + 1e-9)))}%}"
+    decimals = max(1, -1 - math.floor(math.log10(gap) + 1e-9)) + extra
+    return f"{share:.{min(14, decimals)}%}"
 
 
 def probability(value: float) -> str:

@@ -126,6 +126,21 @@ def label(text: str, length: int = 28) -> str:
     return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
 
 
+def legend_below(ax: Axes) -> None:
+    """A legend in the place of the x label, where it hides no data and needs no search."""
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.46, -0.075),
+        ncols=3,
+        fontsize=7.5,
+        borderpad=0,
+        labelspacing=0.15,
+        columnspacing=1,
+        handlelength=1.1,
+        handletextpad=0.4,
+    )
+
+
 class _Engineering(Formatter):
     """SI prefixes, with as many digits as tell neighbouring ticks apart."""
 

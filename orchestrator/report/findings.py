@@ -1,0 +1,155 @@
+"""The tables of a run's summary, which the terminal and the page share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.report.blocks import Block, Grid, Line
+from orchestrator.report.console import ABSENT, interval, percent, probability, quantity
+from orchestrator.report.verdict import sigmas
+from orchestrator.store import Run
+from orchestrator.store.summary import Findings, MetricSummary, SpecSummary
+from orchestrator.study import Spec
+
+_FEWEST_EFFECTIVE = 30
+
+
+def limits_text(spec: Spec | SpecSummary, unit: str = "") -> str:
+    """`-10m to 10m`, `≥ 0` or `≤ 1.2n`."""
+    low, high = (quantity(limit, unit, 6) for limit in (spec.min, spec.max))
+    if spec.max is None:
+        return f"≥ {low}"
+    return f"≤ {high}" if spec.min is None else f"{low} to {high}"
+
+
+def ranked_corners(run: Run, metric: str | None = None) -> list[str]:
+    """The corners, worst first: over all specs, or for the spec of one metric."""
+
+    def badness(corner: str) -> tuple[float, ...]:
+        found = run.summary.at(corner)
+        overall = found.failure.estimate if found.failure else 0.0
+        if metric is None or metric not in found.specs:
+            return (corner == run.summary.worst_corner, overall)
+        spec = found.specs[metric]
+        missed = spec.failure.estimate if spec.failure else overall * (spec.share or 0.0)
+        return missed, -(spec.cpk if spec.cpk is not None else 1e300)
+
+    return sorted(run.corners, key=badness, reverse=True)
+
+
+def specs_grid(run: Run, units: dict[str, str], *, every_corner: bool) -> Grid:
+    """Each spec with its yield and Cpk: at every corner, or at the one where it does worst."""
+    rows = []
+    for metric in run.study.specs:
+        corners = run.corners if every_corner else ranked_corners(run, metric)[:1]
+        for corner in corners:
+            if spec := run.summary.at(corner).specs.get(metric):
+                limits = limits_text(spec, units.get(metric, ""))
+                rows.append([metric, limits, corner, *_spec_cells(spec)])
+    where = "corner" if every_corner else "worst at"
+    headers = ("spec", "limits", where, "failures", "yield", "95% interval", "share of risk", "Cpk")
+    unused = ["share of risk"] if run.plain else ["failures", "yield", "95% interval", "Cpk"]
+    return Grid(headers, rows, left=3).without(*unused, *([] if run.summary.corners else [where]))
+
+
+def _spec_cells(spec: SpecSummary) -> list[str | Line]:
+    passing = spec.failure.complement() if spec.failure else None
+    return [
+        Line(f"{spec.failures:,}", "bad" if spec.failures else ""),
+        percent(passing.estimate) if passing else ABSENT,
+        interval(passing) if passing else ABSENT,
+        ABSENT if spec.share is None else Line(f"{spec.share:.0%}", fill=spec.share),
+        ABSENT
+        if spec.cpk is None
+        else f"{spec.cpk:.2f}"
+        if abs(spec.cpk) < 1e3
+        else f"{spec.cpk:.3g}",
+    ]
+
+
+def corners_grid(run: Run, corners: Sequence[str]) -> Grid:
+    """The yield at each of `corners`."""
+    rows = []
+    for corner in corners:
+        found = run.summary.at(corner)
+        worst = corner == run.summary.worst_corner and found.failures > 0
+        figures = _corner_figures(found, plain=run.plain)
+        rows.append([Line(corner, "bad" if worst else ""), *figures, f"{found.errors:,}"])
+    counts, measure = ("failures", "yield") if run.plain else ("simulations", "failure probability")
+    grid = Grid(("corner", counts, measure, "95% interval", "sigma", "errors"), rows)
+    return grid if run.summary.errors else grid.without("errors")
+
+
+def _corner_figures(found: Findings, *, plain: bool) -> list[str]:
+    count, failure = f"{found.failures if plain else found.simulations:,}", found.failure
+    if failure is None:
+        return [count, ABSENT, ABSENT, ABSENT]
+    shown, show = (failure.complement(), percent) if plain else (failure, probability)
+    return [count, show(shown.estimate), interval(shown, show), sigmas(failure)]
+
+
+def metrics_blocks(run: Run, units: dict[str, str], corners: Sequence[str]) -> list[Block]:
+    """Each metric's statistics at each of `corners`, and what weights do to them."""
+    found = [
+        (name, corner, metric)
+        for name in run.summary.metrics
+        for corner in corners
+        if (metric := run.summary.at(corner).metrics.get(name))
+    ]
+    rows = [
+        [name, corner, *_metric_cells(metric, units.get(name, ""))]
+        for name, corner, metric in found
+    ]
+    grid = Grid(("metric", "corner", "nominal", "mean", "σ", "min", "max", "missing"), rows, left=2)
+    if not run.summary.corners:
+        grid = grid.without("corner")
+    if not any(metric.missing for *_, metric in found):
+        grid = grid.without("missing")
+    if run.plain:
+        return [grid]
+    worth = min((metric.effective for *_, metric in found if metric.effective), default=0.0)
+    note = f"Mean and σ are weighted to the true process, and worth {worth:,.0f} plain samples"
+    if worth < _FEWEST_EFFECTIVE:
+        note += ": too few to rely on; monte-carlo measures them"
+    return [grid.without("min", "max"), Line(f"{note}.", "muted")]
+
+
+def _metric_cells(metric: MetricSummary, unit: str) -> list[str | Line]:
+    values = (metric.nominal, metric.mean, metric.min, metric.max)
+    nominal, mean, least, most = (resolved(value, metric.std, unit) for value in values)
+    missing = Line(f"{metric.missing:,}", "bad" if metric.missing else "")
+    return [nominal, mean, quantity(metric.std, unit, 3), least, most, missing]
+
+
+def resolved(value: float | None, spread: float | None, unit: str = "") -> str:
+    """`value` with digits enough to show a change of a tenth of `spread`, and no solver noise."""
+    if not value or not spread or spread < 1e-12 * abs(value):
+        return quantity(value, unit)
+    if abs(value) < 1e-6 * spread:
+        return quantity(0.0, unit)
+    digits = next((digits for digits in range(4, 9) if abs(value) / spread < 10 ** (digits - 2)), 9)
+    return quantity(value, unit, digits)
+
+
+def regions_grid(details: dict[str, Any], *, deviations: int) -> Grid:
+    """The ways in which a rare-event run found the circuit to fail, and the likeliest of each."""
+    rows = [
+        [
+            region["cause"],
+            ", ".join(
+                f"{one['variable']} {one['sigmas']:+.1f}σ"
+                for one in region.get("deviations", ())[:deviations]
+            ),
+            Line(f"{region['share']:.0%}", fill=region["share"]),
+            f"{region['distance']:.2f}σ",
+            ABSENT if region.get("sample") is None else str(region["sample"]),
+        ]
+        for region in details.get("regions", ())
+    ]
+    headers = ("failure region", "most likely at", "share", "distance", "sample")
+    return Grid(headers, rows, left=2)
+
+
+def estimate_in(entry: dict[str, Any]) -> Estimate:
+    """The estimate that an entry of a method's details spells out."""
+    return Estimate(entry["estimate"], entry["low"], entry["high"])

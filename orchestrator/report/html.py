@@ -1,0 +1,98 @@
+"""`report.html`: a whole run on one page."""
+
+from collections import Counter
+from pathlib import Path
+
+import yaml
+
+from orchestrator.files.atomic import write_atomic
+from orchestrator.model import LEVELS
+from orchestrator.report.blocks import Block, Grid, Line, Section
+from orchestrator.report.extremes import errors_section, worst_section
+from orchestrator.report.findings import corners_grid, metrics_blocks, ranked_corners, specs_grid
+from orchestrator.report.method_sections import method_section
+from orchestrator.report.metric_sections import correlations, distributions
+from orchestrator.report.page import render_page
+from orchestrator.report.units import units_of
+from orchestrator.report.verdict import headline, qualifiers, recipe
+from orchestrator.store import Run, layout
+
+_OPEN_ROWS, _MOST_ROWS = 24, 5000
+"""How long a table by corner may be in the open, and how long folded away."""
+
+
+def write_report(run: Run, path: Path | None = None) -> Path:
+    """Write the page to `path`, or into the run directory, and return where it is."""
+    path = path or run.folder / layout.REPORT
+    page = render_page(
+        title=run.summary.name,
+        headline=headline(run),
+        lines=[*qualifiers(run), recipe(run)],
+        warnings=run.summary.warnings,
+        sections=_sections(run),
+    )
+    write_atomic(path, page)
+    return path
+
+
+def _sections(run: Run) -> list[Section]:
+    samples, units = {corner: run.samples(corner) for corner in run.corners}, units_of(run)
+    return [
+        *_specs(run, units),
+        *_metrics(run, units),
+        distributions(run, samples, units),
+        method_section(run, samples),
+        correlations(run, samples[run.corner_named(None)], units),
+        worst_section(run, samples, units),
+        errors_section(run, samples),
+        *_provenance(run),
+    ]
+
+
+def _specs(run: Run, units: dict[str, str]) -> list[Section]:
+    if not run.summary.specs:
+        return []
+    blocks: list[Block] = [corners_grid(run, ranked_corners(run))] if run.summary.corners else []
+    whole = specs_grid(run, units, every_corner=True)
+    if len(whole.rows) <= _OPEN_ROWS or len(run.corners) == 1:
+        return [Section("Specs", [*blocks, whole])]
+    brief = Section("Specs", [*blocks, specs_grid(run, units, every_corner=False)])
+    return [brief, _folded("Every spec at every corner", [whole], len(whole.rows))]
+
+
+def _metrics(run: Run, units: dict[str, str]) -> list[Section]:
+    rows = len(run.corners) * len(run.summary.metrics)
+    whole = metrics_blocks(run, units, run.corners)
+    if rows <= _OPEN_ROWS or len(run.corners) == 1:
+        return [Section("Metrics", whole)]
+    brief = Section("Metrics", metrics_blocks(run, units, [run.corner_named(None)]))
+    return [brief, _folded("Every metric at every corner", whole, rows)]
+
+
+def _folded(title: str, blocks: list[Block], rows: int) -> Section:
+    if rows > _MOST_ROWS:
+        blocks = [Line(f"Its {rows:,} rows are in summary.json, under 'corners'.", "muted")]
+    return Section(title, blocks, folded=True)
+
+
+def _provenance(run: Run) -> list[Section]:
+    summary, levels = run.summary, Counter(variable.level for variable in run.variables)
+    facts = {
+        "run directory": str(run.folder),
+        "method": f"{summary.method}, seed {summary.seed}",
+        "simulations": f"{summary.simulations:,}, on the {summary.engine} engine",
+        "variables": ", ".join(f"{levels[level]:,} {level}" for level in LEVELS if levels[level]),
+        "circuit digest": run.about().identity[:16],
+        **run.versions,
+    }
+    study = yaml.safe_dump(
+        run.study.to_json(), sort_keys=False, allow_unicode=True, default_flow_style=None
+    )
+    return [
+        Section("Provenance", [Grid(("what", "was"), list(facts.items()), left=2)]),
+        Section(
+            "The study, as resolved",
+            [Line(line[:400], "code") for line in study.splitlines()[:2000]],
+            folded=True,
+        ),
+    ]

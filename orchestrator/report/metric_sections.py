@@ -1,0 +1,129 @@
+"""The part of the page that shows the metrics: each by itself, and how they go together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from orchestrator.arrays import Floats
+from orchestrator.report import metric_plots, style
+from orchestrator.report.blocks import Block, Grid, Line, Plot, Section
+from orchestrator.report.console import quantity
+from orchestrator.report.findings import ranked_corners
+from orchestrator.report.metric_plots import Spread
+from orchestrator.store import Run, Samples
+
+_IN_FULL, _DRAWN, _OVERLAID = 10, 60, 6
+"""How many metrics get all three plots, how many get any, and how many corners share one."""
+
+_MATRIX, _PAIRS, _ROWS = 8, 15, 20_000
+
+
+def ranked_metrics(run: Run) -> list[str]:
+    """Those with specs first, the most often missed at the head."""
+    missed = {
+        name: max(run.summary.at(corner).specs[name].failures for corner in run.corners)
+        for name in run.summary.specs
+    }
+    return sorted(run.summary.metrics, key=lambda name: -missed.get(name, -1))
+
+
+def distributions(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> Section:
+    """The plots of each metric, or a line on why it has none."""
+    names = ranked_metrics(run)
+    blocks: list[Block] = []
+    for rank, name in enumerate(names[:_DRAWN]):
+        blocks += _metric(run, samples, name, units[name], in_full=rank < _IN_FULL)
+    blocks.sort(key=lambda block: isinstance(block, Line))
+    if len(names) > _DRAWN:
+        blocks.append(Line(f"The other {len(names) - _DRAWN:,} are in the table only.", "muted"))
+    if run.plain and len(run.corners) > _OVERLAID:
+        blocks.append(Line(f"Each metric is drawn at its {_OVERLAID} worst corners.", "muted"))
+    return Section("Distributions" if run.plain else "Simulated points", blocks)
+
+
+def _metric(
+    run: Run, samples: dict[str, Samples], name: str, unit: str, *, in_full: bool
+) -> Iterator[Block]:
+    spec = run.study.specs.get(name)
+    columns = {
+        corner: samples[corner].metrics[name]
+        for corner in ranked_corners(run, name)[: _OVERLAID if run.plain else 1]
+        if name in samples[corner].metrics and np.isfinite(samples[corner].metrics[name]).any()
+    }
+    if not columns:
+        yield Line(f"{name} was measured in no sample.", "bad")
+        return
+    first = next(iter(columns.values()))
+    ordered = {corner: np.sort(values[np.isfinite(values)]) for corner, values in columns.items()}
+    spread = Spread(name, unit, spec, ordered, len(first))
+    low, high = spread.extent
+    if high - low <= 1e-12 * abs(high):
+        yield Line(f"{name} is {quantity(high, unit)} wherever it was measured.", "muted")
+    elif not run.plain:
+        yield metric_plots.search_plot(name, unit, spec, first)
+    else:
+        yield metric_plots.histogram(spread)
+        if in_full:
+            yield metric_plots.quantile_plot(spread)
+            yield metric_plots.yield_curve(spread, independent=independent(run))
+
+
+def independent(run: Run) -> bool:
+    """Whether a binomial interval on any count of the run's samples is right."""
+    return run.study.method.name == "monte-carlo" and run.study.variation.plan is None
+
+
+def correlations(run: Run, samples: Samples, units: dict[str, str]) -> Section:
+    """Rank correlations: a matrix of a few metrics, or the strongest pairs of many."""
+    columns = _comparable(samples) if run.plain else {}
+    if len(columns) < 2:
+        return Section("Correlations", [])
+    names = list(columns)
+    matrix = np.corrcoef([_ranks(values) for values in columns.values()])
+    pairs = sorted(
+        zip(*np.triu_indices(len(names), 1), strict=True), key=lambda ij: -abs(matrix[ij])
+    )
+
+    def cell(i: int, j: int) -> Line | str:
+        return "" if i == j else Line(f"{matrix[i, j]:+.2f}", fill=float(matrix[i, j]))
+
+    if len(names) <= _MATRIX:
+        rows = [[name, *(cell(i, j) for j in range(len(names)))] for i, name in enumerate(names)]
+        grid = Grid(["", *names], rows)
+    else:
+        rows = [[names[i], names[j], cell(i, j)] for i, j in pairs[:_PAIRS]]
+        grid = Grid(["metric", "and", "correlation"], rows, left=2)
+    where = f" at {run.corner_named(None)}" if len(run.corners) > 1 else ""
+    count = len(columns[names[0]])
+    note = Line(f"Spearman's rank correlation{where}, over {count:,} samples.", "muted")
+    plots = [_scatter(samples, names[i], names[j], units) for i, j in pairs[:3]]
+    return Section("Correlations", [note, grid, *plots])
+
+
+def _comparable(samples: Samples) -> dict[str, Floats]:
+    """The metrics that vary, in the rows where all of them were measured."""
+    columns = {name: values[:_ROWS] for name, values in samples.metrics.items()}
+    columns = {name: v for name, v in columns.items() if 2 * np.isfinite(v).sum() > len(v)}
+    whole = np.isfinite(list(columns.values())).all(axis=0)
+    if not columns or whole.sum() < 3:
+        return {}
+    columns = {name: values[whole] for name, values in columns.items()}
+    return {name: v for name, v in columns.items() if np.ptp(v) > 1e-12 * np.abs(v).max()}
+
+
+def _ranks(values: Floats) -> Floats:
+    _, level, ties = np.unique(values, return_inverse=True, return_counts=True)
+    ranks: Floats = (np.cumsum(ties) - ties / 2)[level]
+    return ranks
+
+
+def _scatter(samples: Samples, across: str, up: str, units: dict[str, str]) -> Plot:
+    x, y, passed = samples.metrics[across][:500], samples.metrics[up][:500], samples.passed[:500]
+    with style.figure(*metric_plots.SIZE) as fig:
+        ax = style.axes(fig, xlabel=across, ylabel=up, left=0.9)
+        for chosen, colour in ((passed, style.BLUE), (~passed, style.RED)):
+            ax.plot(x[chosen], y[chosen], "o", color=colour, ms=2.6, mew=0, alpha=0.65)
+        style.engineering_axis(ax.xaxis, units[across], ticks=4)
+        style.engineering_axis(ax.yaxis, units[up])
+        red = "; those in red fail" if not passed.all() else ""
+        return Plot(style.svg(fig), f"The first {len(x):,} samples{red}.")

@@ -1,0 +1,38 @@
+"""The answer that `run` prints."""
+
+from rich.console import Console
+
+from orchestrator.report.blocks import Block, Line, print_blocks, print_headline
+from orchestrator.report.findings import (
+    corners_grid,
+    metrics_blocks,
+    ranked_corners,
+    regions_grid,
+    specs_grid,
+)
+from orchestrator.report.units import units_of
+from orchestrator.report.verdict import headline, qualifiers, recipe
+from orchestrator.store import Run
+
+_MOST_CORNERS = 12
+
+
+def print_summary(run: Run, console: Console) -> None:
+    """The verdict, then the tables behind it. Warnings are left to the caller."""
+    print_headline(console, headline(run))
+    print_blocks(console, [*qualifiers(run), recipe(run), *_tables(run)])
+
+
+def _tables(run: Run) -> list[Block]:
+    summary, units, corners = run.summary, units_of(run), ranked_corners(run)
+    blocks: list[Block] = []
+    if summary.corners and summary.specs:
+        blocks.append(corners_grid(run, corners[:_MOST_CORNERS]))
+        if (more := len(corners) - _MOST_CORNERS) > 0:
+            blocks.append(Line(f"The report has the other {more:,}, which do no worse.", "muted"))
+    if summary.specs:
+        blocks.append(specs_grid(run, units, every_corner=False))
+    if summary.details.get("regions"):
+        blocks.append(regions_grid(summary.details, deviations=3))
+    few = len(corners) * len(summary.metrics) <= _MOST_CORNERS
+    return blocks + metrics_blocks(run, units, run.corners if few else corners[:1])

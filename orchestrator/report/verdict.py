@@ -1,0 +1,137 @@
+"""The answer of a run in one sentence, and the few lines that qualify it."""
+
+from collections.abc import Callable
+from functools import partial
+
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.sigma import equivalent_sigma
+from orchestrator.report.blocks import Line, Tone
+from orchestrator.report.console import counted, interval, percent, probability, with_interval
+from orchestrator.store import Run
+from orchestrator.store.summary import Failure
+
+_OPENINGS: dict[str | None, tuple[str, Tone]] = {
+    "met": ("Target met", "good"),
+    "missed": ("Target missed", "bad"),
+    "inconclusive": ("Inconclusive", "unsure"),
+    None: ("", ""),
+}
+
+
+def headline(run: Run) -> Line:
+    """The verdict, with its interval and its target."""
+    summary = run.summary
+    opening, tone = _OPENINGS[summary.verdict]
+    if not summary.complete:
+        opening, tone = "Incomplete run", "unsure"
+    elif summary.details.get("trusted") is False:
+        opening, tone = (
+            f"{opening}, and not to be trusted" if opening else "Not to be trusted",
+            "unsure",
+        )
+    claim = _no_yield(run) if summary.failure is None else _claim(run, summary.failure)
+    return Line(f"{opening}: {claim}." if opening else f"{claim[0].upper()}{claim[1:]}.", tone)
+
+
+def _no_yield(run: Run) -> str:
+    samples = counted(run.summary.samples, "sample")
+    if run.study.specs:
+        return f"there is no estimate yet, after {samples}"
+    metrics = counted(len(run.summary.metrics), "metric")
+    return f"{samples} of {metrics}, with no specs to judge a yield by"
+
+
+def _claim(run: Run, failure: Failure) -> str:
+    over = f" over {len(run.corners):,} corners" if len(run.corners) > 1 else ""
+    aim = run.study.target
+    target = ""
+    if aim and aim.sigma:
+        target = f", against a target of {aim.sigma:g}σ ({probability(aim.failure)} failing)"
+    elif aim and aim.yield_:
+        target = f", against a target yield of {100 * aim.yield_:.12g}%"
+    if run.plain and not failure.bound:
+        show = _telling_apart(failure.complement(), None if aim is None else 1 - aim.failure)
+        share, span = show(1 - failure.estimate), interval(failure.complement(), show)
+        if failure.estimate == 0:
+            share = f"at least {show(1 - failure.high)} (95% interval; no sample failed)"
+            return f"the yield{over} is {share}{target}"
+        return f"the yield{over} is {share} (95% interval {span}){target}"
+    if failure.estimate == 0:
+        below = f"{probability(failure.high)} (95% interval; no failure was found)"
+        return f"the failure probability{over} is below {below}{target}"
+    amount = f"{'at most ' if failure.bound else ''}{probability(failure.estimate)}"
+    far = "" if failure.sigma is None else f", or {failure.sigma:.2f}σ"
+    span = interval(failure, probability)
+    return f"the failure probability{over} is {amount} (95% interval {span}){far}{target}"
+
+
+def _telling_apart(share: Estimate, target: float | None) -> Callable[[float], str]:
+    """A format in which an end of the interval cannot round to the wrong side of the target."""
+    for extra in range(4):
+        show = partial(percent, extra=extra)
+        ends = (share.low, share.high)
+        if target is None or all(abs(float(show(end)[:-1]) / 100 - target) > 1e-14 for end in ends):
+            break
+    return show
+
+
+def qualifiers(run: Run) -> list[Line]:
+    """What failed, where, and what that means for an array."""
+    summary, lines = run.summary, []
+    failure = summary.failure
+    if failure and run.plain and summary.failures:
+        where = " in some corner" if len(run.corners) > 1 else ""
+        far = "" if failure.sigma is None else f", which is {sigmas(failure)}"
+        total = counted(summary.samples, "sample")
+        lines.append(f"{summary.failures:,} of {total} failed{where}{far}.")
+    if lost := _lost(run):
+        lines.append(lost)
+    if summary.failure_without_errors:
+        share = with_interval(summary.failure_without_errors.complement())
+        lines.append(f"Among the samples that could be simulated, the yield is {share}.")
+    if failure and len(run.corners) > 1 and summary.worst_corner:
+        lines.append(f"The worst corner is {summary.worst_corner}.")
+    if failure and failure.bound:
+        lines.append("The corners were sampled apart, so their sum bounds the chance of failing.")
+    if summary.array:
+        cells, working = summary.array.cells, with_interval(summary.array.working)
+        lines.append(f"An array of {cells:,} such cells, without redundancy, yields {working}.")
+    if summary.stopped_early:
+        lines.append(f"Stopped early: {summary.stopped_early.rstrip('.')}.")
+    return [Line(line) for line in lines]
+
+
+def _lost(run: Run) -> str:
+    summary = run.summary
+    parts = [
+        f"{counted(count, 'simulation')} {what}"
+        for count, what in (
+            (summary.errors, "ended in an error or timed out"),
+            (summary.missing, "could not measure a spec's metric"),
+        )
+        if count
+    ]
+    outcome = "; each counts as a failure." if run.study.specs else "."
+    return " and ".join(parts) + outcome if parts else ""
+
+
+def sigmas(failure: Estimate) -> str:
+    """A failure probability as `1.73σ`; where none was seen, what its bound shows."""
+    if (sigma := equivalent_sigma(failure.estimate)) is not None:
+        return f"{sigma:.2f}σ"
+    least = equivalent_sigma(failure.high)
+    return "–" if least is None else f"> {least:.2f}σ"
+
+
+def recipe(run: Run) -> Line:
+    """How the answer was reached."""
+    summary = run.summary
+    parts = (
+        summary.name,
+        summary.method,
+        counted(summary.simulations, "simulation"),
+        counted(summary.variables, "variable"),
+        f"{summary.engine} engine",
+        f"seed {summary.seed}",
+    )
+    return Line(" · ".join(parts), "muted")
