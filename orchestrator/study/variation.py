@@ -1,0 +1,167 @@
+"""The `variation` block of a study: what is random, and by how much."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, StringConstraints, model_validator
+
+from orchestrator.arrays import Floats
+from orchestrator.errors import did_you_mean
+from orchestrator.model import Level
+from orchestrator.study.values import Amount, Mistake, Number, Section, Several, Whole
+
+SpiceName = Annotated[str, StringConstraints(to_lower=True, strip_whitespace=True, min_length=1)]
+
+
+class Spread(Section):
+    """The distribution of one `.param`, or of the temperature."""
+
+    distribution: Literal["normal", "truncated", "lognormal", "uniform"] = Field(
+        "normal", description="`truncated` is `normal` with `truncate: 3` as its default."
+    )
+    sigma: Amount | None = Field(
+        None,
+        description="The standard deviation before any truncation, absolute or in % of the "
+        "nominal value. For `lognormal`, `10%` is a standard deviation of 0.1 in the logarithm.",
+    )
+    mean: Number | None = Field(
+        None, description="The centre (for `lognormal`, the median). Default: the nominal value."
+    )
+    truncate: Number | None = Field(
+        None, gt=0, description="Cuts a normal or lognormal off at this many sigmas."
+    )
+    low: Amount | None = Field(
+        None, description="The lower end of a `uniform`: a value, or `-5%` from the nominal."
+    )
+    high: Amount | None = Field(None, description="The upper end of a `uniform`, likewise.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.sigma is not None and self.sigma.value < 0:
+            raise Mistake("a standard deviation cannot be negative", "sigma")
+        if self.distribution == "uniform" and self.truncate is not None:
+            raise Mistake("a uniform distribution is not truncated; give low and high", "truncate")
+        if self.low is None and self.high is None:
+            if self.sigma is None:
+                needs = "low and high" if self.distribution == "uniform" else "sigma"
+                raise Mistake(f"a {self.distribution} distribution needs {needs}")
+        elif self.distribution != "uniform":
+            raise Mistake("low and high belong to `distribution: uniform`; a normal has truncate")
+        elif self.low is None or self.high is None:
+            raise Mistake("a uniform distribution needs both low and high")
+        elif self.sigma is not None or self.mean is not None:
+            raise Mistake("give either low and high, or sigma and mean")
+        elif self.low.relative == self.high.relative and self.low.value > self.high.value:
+            raise Mistake("low lies above high", "low")
+        return self
+
+
+class LevelSpread(Section):
+    """The covariance of device parameters at one level of the process."""
+
+    sigma: dict[SpiceName, Amount] = Field(
+        {}, description="Standard deviations by device parameter, in SI units or in %."
+    )
+    pelgrom: dict[SpiceName, Amount] = Field(
+        {},
+        description="Coefficients A for sigma = A / sqrt(W·L·m), with W and L in µm. "
+        "Adds in quadrature to `sigma`.",
+    )
+    correlation: tuple[tuple[SpiceName, SpiceName, Number], ...] = Field(
+        (), description="Entries such as `[vth, l, 0.4]`; other pairs are independent."
+    )
+    truncate: Number | None = Field(
+        None, gt=0, description="Cuts each independent draw off at this many sigmas."
+    )
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """In alphabetical order, so that rewriting the study does not change the draws."""
+        return tuple(sorted({*self.sigma, *self.pelgrom}))
+
+    def correlation_matrix(self) -> Floats:
+        """Between the `parameters`, in their order."""
+        names = self.parameters
+        matrix = np.eye(len(names))
+        for first, second, value in self.correlation:
+            row, column = names.index(first), names.index(second)
+            matrix[row, column] = matrix[column, row] = value
+        return matrix
+
+    @model_validator(mode="after")
+    def _is_a_covariance(self) -> Self:
+        if not self.parameters:
+            raise Mistake("a level needs sigma or pelgrom")
+        for key, amounts in (("sigma", self.sigma), ("pelgrom", self.pelgrom)):
+            for name, amount in amounts.items():
+                if amount.value < 0:
+                    raise Mistake("a standard deviation cannot be negative", key, name)
+        pairs = set()
+        for index, (first, second, value) in enumerate(self.correlation):
+            for name in (first, second):
+                if name not in self.parameters:
+                    advice = did_you_mean(name, self.parameters)
+                    raise Mistake(f"'{name}' has no sigma here{advice}", "correlation", index)
+            if first == second or (first, second) in pairs or abs(value) > 1:
+                cause = "a correlation joins two parameters, once, and lies between -1 and 1"
+                raise Mistake(cause, "correlation", index)
+            pairs |= {(first, second), (second, first)}
+        least = np.linalg.eigvalsh(self.correlation_matrix())[0]
+        if least < -1e-9:
+            raise Mistake(
+                "these correlations contradict each other: the correlation matrix is not "
+                f"positive semi-definite (its least eigenvalue is {least:.3g})",
+                "correlation",
+            )
+        return self
+
+
+class DeviceSpread(Section):
+    """A nested process model for some of the devices."""
+
+    match: Several[SpiceName] = Field(
+        min_length=1,
+        description="Globs on hierarchical names such as `x1.m2`. An instance stands for the "
+        "devices inside it.",
+    )
+    levels: dict[Level, LevelSpread] = Field(
+        min_length=1,
+        description="Any of `lot`, `wafer`, `die` (one draw for all of this entry's devices), "
+        "`group` and `device`.",
+    )
+
+
+class Plan(Section):
+    """How samples share lots and wafers. Without one, each die comes from a lot of its own."""
+
+    lots: Whole | None = Field(
+        None, ge=1, description="The number of lots. Default: as many as `samples` fills."
+    )
+    wafers: Whole = Field(1, ge=1, description="Wafers in each lot.")
+    dies: Whole = Field(1, ge=1, description="Dies on each wafer.")
+
+
+class Variation(Section):
+    """What is random."""
+
+    netlist: bool = Field(
+        True, description="Draw the deck's and the PDK's own `agauss()`, `gauss()` and the like."
+    )
+    share: Literal["all"] | Several[SpiceName] = Field(
+        (),
+        description="Top-level random `.param`s to draw once per sample instead of once per "
+        "use, or `all`.",
+    )
+    parameters: dict[SpiceName, Spread] = Field(
+        {}, description="Top-level `.param`s made random, with one draw per sample."
+    )
+    temperature: Spread | None = Field(None, description="The spread of the temperature, in °C.")
+    groups: dict[SpiceName, Several[SpiceName]] = Field(
+        {}, description="Matched devices by name or glob. Any other device is a group of its own."
+    )
+    devices: tuple[DeviceSpread, ...] = Field(
+        (),
+        description="Process models on `vth`, `l`, `w`, `tox`, `mobility`, `value`, or any "
+        "instance or model parameter.",
+    )
+    plan: Plan | None = Field(None, description="Draws so many lots of wafers of dies.")
