@@ -11,7 +11,7 @@ Realise = Callable[[Floats], Floats]
 
 
 def slopes(realise: Realise, columns: Ints, variables: int, step: float) -> Floats:
-    """Device values by `columns`: the change per sigma about the nominal, by central differences."""
+    """Device values by `columns`: the change per sigma, by central differences."""
     offsets = np.zeros((len(columns), variables))
     offsets[np.arange(len(columns)), columns] = step
     return np.nan_to_num(realise(offsets) - realise(-offsets), posinf=0, neginf=0).T / (2 * step)

@@ -1,6 +1,6 @@
 """Plain Monte Carlo: independent dies, or lots of wafers of dies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.clustered import clustered_interval
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals_at
-from orchestrator.model import Level, Variable
+from orchestrator.model import Variable
 from orchestrator.study.variation import Plan
 
 _ENOUGH_CLUSTERS = 400
@@ -22,28 +22,14 @@ class MonteCarlo:
     def __init__(
         self, variables: Sequence[Variable], count: int, seed: int, *, plan: Plan | None = None
     ) -> None:
-        self.count, self._seed, self._plan = count, seed, plan
-        self._names = np.array([variable.name for variable in variables], dtype=object)
-        dies = _dies_per_draw(plan)
+        self._seed, self._names = seed, np.array([v.name for v in variables], dtype=object)
+        dies = {"lot": plan.wafers * plan.dies, "wafer": plan.dies} if plan else {}
         self._repeats = np.array([dies.get(variable.level, 1) for variable in variables], dtype=int)
         self.step = int(self._repeats.max(initial=1))
         """How many samples in a row depend on each other."""
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        if self._plan is None:
-            return ()
-        if self.step == 1:
-            return ("variation.plan has no effect: no lot or wafer variable is shared by two dies",)
-        clusters = -(-self.count // self.step)
-        if clusters >= _ENOUGH_CLUSTERS:
-            return ()
-        noun = "lot" if self.step > self._plan.dies_per_wafer else "wafer"
-        return (
-            f"the samples come from only {clusters} {noun}{'s' * (clusters > 1)}, which cannot "
-            f"rule out that {clopper_pearson(0, clusters).high:.1%} of all {noun}s fail whole, and "
-            "the interval allows for that; the long-run yield is best estimated without a plan",
-        )
+        planned = plan.lots * dies["lot"] if plan and plan.lots else count
+        self.count = min(count, planned)
+        self.warnings = tuple(self._doubts(plan, planned, count)) if plan else ()
 
     def points(self, start: int, stop: int) -> Floats:
         return self.points_at(np.arange(start, stop))
@@ -70,8 +56,19 @@ class MonteCarlo:
     def estimate_at_look(self, failed: Bools) -> Estimate:
         return self.estimate(failed)
 
-
-def _dies_per_draw(plan: Plan | None) -> dict[Level, int]:
-    if plan is None:
-        return {}
-    return {"lot": plan.wafers_per_lot * plan.dies_per_wafer, "wafer": plan.dies_per_wafer}
+    def _doubts(self, plan: Plan, planned: int, budget: int) -> Iterator[str]:
+        if planned != budget:
+            yield (
+                f"variation.plan has {planned:,} dies and `samples` is {budget:,}, so the run has "
+                f"{self.count:,}; leave out plan.lots to let `samples` decide"
+            )
+        clusters = -(-self.count // self.step)
+        if self.step == 1:
+            yield "variation.plan has no effect: no two dies share a lot or wafer variable"
+        elif clusters < _ENOUGH_CLUSTERS:
+            noun = "lot" if self.step > plan.dies or plan.wafers == 1 else "wafer"
+            yield (
+                f"{clusters} {noun}{'s' * (clusters > 1)} cannot rule out that "
+                f"{clopper_pearson(0, clusters).high:.1%} of all {noun}s fail whole, and the "
+                "interval allows for that; the long-run yield is best estimated without a plan"
+            )
