@@ -15,13 +15,14 @@ MISSING = frozenset(
 )
 """What tools write where there is no measurement. ngspice writes `failed`."""
 
-PASS_WORDS = {"pass": True, "passed": True, "p": True, "ok": True, "good": True, "go": True} | {
-    word: False for word in ("fail", "failed", "f", "ng", "bad", "nogo", "no-go", "reject")
-}
-TRUTH_WORDS = {word: True for word in ("true", "t", "yes", "y", "1", "1.0", "1,0", "wahr")} | {
-    word: False for word in ("false", "no", "n", "0", "0.0", "0,0", "falsch")
-}
+PASSED = ("pass", "passed", "p", "ok", "good", "go")
+FAILED = ("fail", "failed", "f", "ng", "bad", "nogo", "no-go", "reject")
+TRUE = ("true", "t", "yes", "y", "1", "1.0", "1,0", "wahr")
+FALSE = ("false", "no", "n", "0", "0.0", "0,0", "falsch")
 
+_PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "\u2212\u2019\xa0\u2009\u202f\u3000", "-'    ", "\u200b"
+)
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z/0]+[!?])")
 _DIGITS = re.compile(r"([+-]?)([\d.,]+(?:[ ']\d{3}(?!\d)[\d.,]*)*)(.*)", re.DOTALL)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -30,16 +31,16 @@ _GROUPED = {
     ",": re.compile(r"([1-9]\d{0,2}([. ']\d{3})+|\d*)(,\d*)?"),
 }
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*(?:\s\(([^()]+)\)|\[([^\[\]\d]+)\]|\((\w{2,4})\))")
-_UNIT = re.compile(r"([TGMkKmuμnpf]?)(V|A|s|sec|Hz|F|H|W|J|m|[Oo]hms?|Ω)")
+_UNIT = re.compile(r"([TGMkKmuµμnpf]?)(V|A|s|sec|Hz|F|H|W|J|m|[Oo]hms?|Ω)")
 _PLAIN_UNITS = {"%", "db", "dbm", "dbc", "dbc/hz", "ppm", "lsb", "deg", "°", "°c", "degc", "c", "k"}
-_POWERS = dict(zip("TGMkKmuμnpf", (12, 9, 6, 3, 3, -3, -6, -6, -9, -12, -15), strict=True))
+_POWERS = dict(zip("TGMkKmuµμnpf", (12, 9, 6, 3, 3, -3, -6, -6, -6, -9, -12, -15), strict=True))
 
 
 def tidy(cell: str) -> str:
     """`cell` without padding, and with wide digits, odd spaces and minus signs made plain."""
     if cell.isascii():
         return cell.strip()
-    return unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\u200b", "").strip()
+    return unicodedata.normalize("NFC", cell).translate(_PLAIN).strip()
 
 
 def is_missing(cell: str) -> bool:

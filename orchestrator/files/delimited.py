@@ -18,7 +18,7 @@ _HEADINGS_TOO = ("pass", "fail", "passed", "failed", "error", "missing")
 _LINES_EXAMINED = 200
 _COLUMNS_EXAMINED = 40
 _HINT = re.compile(r'\s*"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
-_COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|```|//)')
+_COMMENT = re.compile(r'\s*"?(#(?![\d,;\t\x1f"]|[A-Z/0]+[!?]|N/A|NV)|```|//)')
 _COMMA_NUMBER = re.compile(r"\s*[+\-−]?\d[\d. \xa0\u202f]*,\d+\s*[^\s,]*\s*")
 _SUMMARY = re.compile(
     r"(grand )?totals?|sum|mean|average|avg|median|count|sigma|std\.? ?(dev)?|stdev|cpk|[lu]sl"
@@ -64,6 +64,10 @@ def find_layout(text: str, file: str) -> Layout:
     repeats = {row[1] for row in rows[header:first]} if header is not None else set()
     body, summaries = _without_summaries([row for row in rows[first:] if row[1] not in repeats])
     notes += [f"left out line {row[0]} ('{_cells(row)[0]}'): not a sample" for row in summaries]
+    if among := [line for line, row in comments if body and line > body[0][0] and "```" not in row]:
+        notes.append(
+            f"left out {len(among)} commented line(s) among the data, from line {among[0]}"
+        )
     return Layout(separator, headings, units, body, notes)
 
 
@@ -109,7 +113,7 @@ def _split(lines: list[str], separator: str, file: str) -> Iterator[Row]:
             row = BETWEEN.join(line.split())
         else:
             row = line.replace(separator, BETWEEN)
-        if row.strip(padding):
+        if row.strip(padding) or line == '""':  # how a lone missing cell is written
             yield number, row
 
 
@@ -143,7 +147,9 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int, list[str]]:
         # A data frame writes its index under an empty heading.
         if not names or names < len(cells) - 1 or names < sum(map(bool, cells)):
             continue
-        if any(map(is_unit, below)) and not any(map(is_value, below)):
+        if not filled[index + 1]:
+            below = next((later for later in picked[index + 2 :] if any(later)), below)
+        if _is_units_row(below):
             units = [cell.strip("()[]") for cell in rows[index + 1]]
             return index, index + 2, [unit if is_unit(unit) else "" for unit in units]
         if all(map(_is_name, filter(None, below))) and any(below) and not all(map(is_value, below)):
@@ -162,6 +168,15 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int, list[str]]:
 def _is_name(cell: str) -> bool:
     """`pass`, `failed` and `error` are values, but just as often headings."""
     return cell.casefold() in _HEADINGS_TOO or not (is_value(cell) or is_missing(cell))
+
+
+def _is_units_row(cells: list[str]) -> bool:
+    """Units, or the dashes that stand for none."""
+    return (
+        any(cells)
+        and not any(map(is_value, cells))
+        and (any(map(is_unit, cells)) or all(not cell.strip("-") for cell in cells))
+    )
 
 
 def _is_spoilt_data(cells: list[str]) -> bool:

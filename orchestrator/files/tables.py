@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.errors import InputError, Place, did_you_mean
@@ -73,11 +74,12 @@ class Table:
         """
         name = self.find(name)
         inverted = re.match(r"(is.?)?(fail|reject|bad|defect)", name, re.IGNORECASE) is not None
-        meaning = {word: true != inverted for word, true in cells.TRUTH_WORDS.items()}
         labels = self.labels(name)
         words = [label.casefold().rstrip(".!") for label in labels]
-        # F is false beside T, and fail beside P.
-        meaning |= cells.PASS_WORDS | ({"f": inverted} if "t" in words else {})
+        meaning = dict.fromkeys(cells.PASSED, True) | dict.fromkeys(cells.FAILED, False)
+        meaning |= dict.fromkeys(cells.TRUE, not inverted) | dict.fromkeys(cells.FALSE, inverted)
+        if "t" in words:  # F is false beside T, and fail beside P
+            meaning["f"] = inverted
         for row, word in enumerate(words):
             if word not in meaning and not cells.is_missing(word):
                 cause = f"'{labels[row]}' is no verdict; write pass or fail, true or false, 1 or 0"
@@ -127,6 +129,15 @@ def read_table(path: Path) -> Table:
     return table
 
 
+def table_of(columns: Mapping[str, ArrayLike], name: str) -> Table:
+    """A table of arrays given from Python."""
+    try:
+        data = pa.table({str(key): pa.array(np.asarray(columns[key])) for key in columns})
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(f"the columns do not make a table: {error}", Place(name)) from None
+    return _from_arrow(data, name)
+
+
 def match_name(name: str, known: Iterable[str]) -> str | None:
     """The one of `known` that is `name`, or differs from it only in case, spacing or unit."""
     known = known if isinstance(known, dict) else list(known)
@@ -174,13 +185,17 @@ def _read_parquet(path: Path) -> Table:
             data = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"the Parquet file is damaged: {error}", Place(str(path))) from None
+    return _from_arrow(data, str(path))
+
+
+def _from_arrow(data: pa.Table, file: str) -> Table:
     plain = [
         (name, _decoded(column.combine_chunks()))
         for name, column in zip(data.column_names, data.columns, strict=True)
         if not pa.types.is_nested(column.type) and "binary" not in str(column.type)
     ]
-    columns, units = _named(plain, Place(str(path)))
-    return Table(str(path), columns, np.arange(1, data.num_rows + 1), units)
+    columns, units = _named(plain, Place(file))
+    return Table(file, columns, np.arange(1, data.num_rows + 1), units)
 
 
 def _decoded(column: pa.Array) -> pa.Array:
