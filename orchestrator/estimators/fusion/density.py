@@ -1,0 +1,150 @@
+"""A late-stage distribution from a few samples, its cosine series held near the early one's."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import kolmogorov
+
+from orchestrator.arrays import Floats
+from orchestrator.errors import InputError
+from orchestrator.estimators.fusion.cosines import MOST_TERMS, basis, fit_series, terms_for
+from orchestrator.estimators.fusion.curves import GRID_POINTS, Curve
+from orchestrator.estimators.fusion.moments import FusedMoments, fuse_moments, spread_of
+from orchestrator.estimators.fusion.priors import DISAGREEMENT, Prior, priors_to_try
+
+_WIDTHS: dict[Prior, tuple[float, ...]] = {
+    "value": (0.01, 0.05, 0.15, 0.4, 1.0, 3.0, 10.0),
+    "magnitude": (0.5, 1.0, 3.0),
+}
+"""The paper's λ, from the strongest prior to the weakest."""
+_FOLDS = 5
+# A weaker prior must score better by this many standard errors: among ten samples, one of the
+# weaker ones comes out a little ahead by chance in most runs.
+_LEAD = 1.5
+_MARGIN = 0.05
+# Moving or stretching the early samples by a noisy figure costs accuracy, so it takes good cause.
+_CLEAR_CAUSE = DISAGREEMENT / 5
+# Past this many late samples, a histogram of them tells the series all that they do.
+_MOST_POINTS = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class FusedDensity:
+    curve: Curve
+    early: Curve
+    """The early distribution, once moved and stretched: the centre of the prior."""
+    prior: Prior
+    width: float
+    """The paper's λ: how far a coefficient may stray, relative to its early size."""
+    terms: int
+    prior_weight: float
+    """The prior's share in what is known of the coefficients, averaged by their size."""
+    moved: float
+    stretched: float
+    moments: FusedMoments
+    agreement: float
+    """The p-value of the late samples, were the centre of the prior their distribution."""
+
+
+def fuse_density(
+    early: Floats,
+    late: Floats,
+    *,
+    shift: float | None = None,
+    prior: Prior | None = None,
+    terms: int | None = None,
+    as_published: bool = False,
+) -> FusedDensity:
+    """Fuse the distribution. The prior's kind and strength are chosen by cross-validation.
+
+    The early samples are first moved by the known `shift` or, without one that the late samples
+    bear out, towards their mean; and they are stretched if the spreads clearly differ.
+    `as_published` makes none but the known shift, and follows the best score however slim its lead.
+    """
+    moments = fuse_moments(early, late, shift=shift or 0.0)
+    if not spread_of(early):
+        raise InputError("the early samples are all equal, so they have no distribution to lend")
+    if len(late) > 2 and not spread_of(late):
+        raise InputError("the late samples are all equal, so they have no density")
+    if terms is not None and not 1 <= terms <= MOST_TERMS:
+        raise InputError(f"the number of cosines must be from 1 to {MOST_TERMS}, not {terms}")
+    moved, stretched = (shift or 0.0, 1.0) if as_published else _alignment(moments, shift)
+    early = early.mean() + moved + stretched * (early - early.mean())
+
+    low, high = min(early.min(), late.min()), max(early.max(), late.max())
+    low, span = low - _MARGIN * (high - low), (1 + 2 * _MARGIN) * (high - low)
+    early_points, points = (early - low) / span, (late - low) / span
+    terms = terms or max(terms_for(early_points), terms_for(points))
+    series = basis(early_points, terms).mean(axis=0)
+    # No early coefficient is known better than this, so none may pin its late one to zero.
+    sizes = np.hypot(series, 1 / math.sqrt(len(early)))
+    lead = 0.0 if as_published else _LEAD
+    kind, width, fitted = _cross_validated(points, series, sizes, prior, lead)
+
+    grid = np.linspace(0, 1, GRID_POINTS)
+    x, waves = low + span * grid, basis(grid, terms)
+    information = np.sum(basis(points, terms) ** 2, axis=0)
+    shares = 1 / (1 + information * (width * sizes) ** 2)
+    return FusedDensity(
+        curve=Curve.of(x, 1 + waves @ fitted),
+        early=Curve.of(x, 1 + waves @ series),
+        prior=kind,
+        width=width,
+        terms=terms,
+        prior_weight=float(np.average(shares, weights=sizes**2)),
+        moved=moved,
+        stretched=stretched,
+        moments=moments,
+        agreement=_agreement(early, late),
+    )
+
+
+def _alignment(moments: FusedMoments, shift: float | None) -> tuple[float, float]:
+    mean, std = moments.mean, moments.std
+    moved = shift or 0.0
+    if shift is None or mean.agreement < _CLEAR_CAUSE:
+        # Twice the fused mean's caution: here a needless move also unsettles cross-validation.
+        assert mean.plain is not None
+        moved += max(0.0, 1 - 2 * mean.prior_weight) * (mean.plain.estimate - mean.prior)
+    return moved, std.fused.estimate / std.prior if std.agreement < _CLEAR_CAUSE else 1.0
+
+
+def _cross_validated(
+    points: Floats, series: Floats, sizes: Floats, prior: Prior | None, lead: float
+) -> tuple[Prior, float, Floats]:
+    """The strongest prior that scores on held-out samples within `lead` errors of the best."""
+    candidates = [(kind, width) for kind in priors_to_try(prior) for width in _WIDTHS[kind]]
+    # The folds must depend neither on the order of the rows nor on the size of the values.
+    points = np.random.default_rng(0).permutation(np.sort(points))
+    folds = min(_FOLDS, len(points))
+    held = (np.arange(len(points)) % folds == np.arange(folds)[:, None]).astype(float)
+    if len(points) > _MOST_POINTS:
+        edges = np.linspace(0, 1, _MOST_POINTS + 1)
+        held = np.array([np.histogram(points, edges, weights=row)[0] for row in held])
+        points = (edges[1:] + edges[:-1]) / 2
+    counts = held.sum(axis=0)
+    centres = np.array([series * (kind == "value") for kind, _ in candidates])
+    widths = np.array([sizes * width for _, width in candidates])
+    fits = fit_series(
+        points,
+        np.tile(np.vstack([counts - held, counts]), (len(candidates), 1)),
+        np.repeat(centres, folds + 1, axis=0),
+        np.repeat(widths, folds + 1, axis=0),
+    ).reshape(len(candidates), folds + 1, -1)
+
+    densities = 1 + fits[:, :folds] @ basis(points, len(series)).T
+    scores = np.sum(held * np.log(densities + 1e-2), axis=1) / np.maximum(counts, 1)
+    behind = scores[np.argmax(scores @ counts)] - scores
+    lag = behind @ counts
+    error = np.sqrt((behind - lag[:, None] / counts.sum()) ** 2 @ counts)
+    chosen = int(np.argmax(lag <= lead * error)) if folds > 1 else int(prior == "magnitude")
+    return *candidates[chosen], fits[chosen, folds]
+
+
+def _agreement(early: Floats, late: Floats) -> float:
+    """Kolmogorov and Smirnov's test, in Stephens's approximation."""
+    both = np.concatenate([early, late])
+    cdfs = [np.searchsorted(np.sort(part), both, "right") / len(part) for part in (early, late)]
+    root = math.sqrt(len(early) * len(late) / len(both))
+    return float(kolmogorov((root + 0.12 + 0.11 / root) * np.abs(cdfs[0] - cdfs[1]).max()))

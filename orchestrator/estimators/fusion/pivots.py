@@ -1,0 +1,92 @@
+"""How a sample's mean and spread stray from the truth, for data that need not be normal.
+
+Student's and the chi-squared interval miss far more often than they say on a skewed metric such as
+leakage, and a few late samples cannot show the skew. The early ones can. So each quantile here is
+the farthest out among that of normal theory and those found by resampling either stage.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri, ndtr, ndtri, stdtrit
+
+from orchestrator.arrays import Floats
+from orchestrator.estimators.estimate import CONFIDENCE
+
+_SCORES = np.linspace(-3.2, 3.2, 65)
+_RESAMPLES = 4000
+_LARGEST_RESAMPLE = 250
+_FEWEST_TO_SHOW_A_SHAPE = 10
+_MISS = 1 - CONFIDENCE
+# However wrong the prior, each tail keeps this share of the misses, which bounds the width.
+_LEAST_SHARE = 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class Pivot:
+    """The distribution of (statistic - truth) / scale, as its quantiles at fixed normal scores."""
+
+    quantiles: Floats
+
+    def interval(self, statistic: float, scale: float) -> tuple[float, float]:
+        """The interval with equal tails."""
+        high, low = statistic - scale * self._at(np.array([_MISS / 2, 1 - _MISS / 2]))
+        return float(low), float(high)
+
+    def leaning(
+        self, statistic: float, scale: float, prior: float, width: float
+    ) -> tuple[float, float]:
+        """An interval that is narrower within about `width` of `prior`, and wider away from it.
+
+        The test of each candidate value spends most of its 5% in the tail that faces the prior.
+        Any such split gives the same coverage, so long as the late data have no say in it (Yu and
+        Hoff, "Adaptive Multigroup Confidence Intervals with Constant Coverage").
+        """
+        least = _LEAST_SHARE * _MISS
+        pivots = np.linspace(*self._at(np.array([least, 1 - least])), 2001)
+        candidates = statistic - scale * pivots
+        below = least + (_MISS - 2 * least) * ndtr(2 * (candidates - prior) / width)
+        kept = candidates[(self._at(below) <= pivots) & (pivots <= self._at(1 - _MISS + below))]
+        return float(kept.min()), float(kept.max())
+
+    def p_value(self, pivot: float) -> float:
+        """Two-sided; 0 beyond the last quantile."""
+        score = np.interp(pivot, self.quantiles, _SCORES, left=-math.inf, right=math.inf)
+        return float(2 * ndtr(-abs(score)))
+
+    def _at(self, levels: Floats) -> Floats:
+        return np.interp(ndtri(levels), _SCORES, self.quantiles)
+
+
+def single_draw(early: Floats) -> Pivot:
+    """The distance of one sample from its mean, in standard deviations."""
+    if np.ptp(early) == 0:
+        return Pivot(_SCORES)
+    return _farthest([_SCORES, np.quantile(_standardised(early), ndtr(_SCORES))])
+
+
+def mean_and_spread(early: Floats, late: Floats) -> tuple[Pivot, Pivot]:
+    """The pivots of Student's t, and of the logarithm of the late samples' standard deviation."""
+    freedom, levels = len(late) - 1, ndtr(_SCORES)
+    means = [stdtrit(freedom, levels)]
+    spreads = [np.log(chdtri(freedom, 1 - levels) / freedom) / 2]
+    size = min(len(late), _LARGEST_RESAMPLE)
+    for shape in (early, late):
+        if len(shape) < _FEWEST_TO_SHOW_A_SHAPE or np.ptp(shape) == 0:
+            continue
+        draws = np.random.default_rng(0).choice(_standardised(shape), (_RESAMPLES, size))
+        draws = draws[np.ptp(draws, axis=1) > 0]
+        if len(draws):
+            spread = draws.std(axis=1, ddof=1)
+            means.append(np.quantile(draws.mean(axis=1) / spread * math.sqrt(size), levels))
+            spreads.append(np.quantile(np.log(spread), levels) * math.sqrt(size / len(late)))
+    return _farthest(means), _farthest(spreads)
+
+
+def _standardised(values: Floats) -> Floats:
+    return (values - values.mean()) / values.std()
+
+
+def _farthest(candidates: list[Floats]) -> Pivot:
+    return Pivot(np.where(_SCORES < 0, np.min(candidates, axis=0), np.max(candidates, axis=0)))

@@ -1,0 +1,170 @@
+"""A late-stage regression from a few samples, its coefficients held near the early stage's."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtrc, stdtr
+
+from orchestrator.arrays import Floats
+from orchestrator.errors import InputError
+from orchestrator.estimators.fusion.polynomial import Polynomial, Terms, expand, terms_of
+from orchestrator.estimators.fusion.priors import Prior, priors_to_try
+from orchestrator.estimators.fusion.ridge import Ridge
+from orchestrator.estimators.sparse import fit_sparse
+
+# The evidence chooses λ and the noise. Two or three samples cannot, so each also has a broad
+# log-normal prior: λ about its usual value, and the noise about the early stage's.
+_USUAL_WIDTH: dict[Prior, float] = {"value": 0.15, "magnitude": 1.0}
+_WIDTH_DOUBT: dict[Prior, float] = {"value": 1.5, "magnitude": 0.75}
+_NOISE_DOUBT = 1.0
+_DOUBTS = np.linspace(-5, 5, 41)
+# Measurements carry six or seven digits, so no fit is taken to be more exact than this.
+_LEAST_NOISE = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Fit:
+    model: Polynomial
+    error: float | None
+    """The root mean square error on late samples that the fit had not seen."""
+
+
+@dataclass(frozen=True, slots=True)
+class FusedModel:
+    fused: Fit
+    plain: Fit
+    """Least squares on the late samples alone; of least norm, where they are too few."""
+    early: Fit
+    early_noise: float
+    prior: Prior
+    width: float
+    """The paper's λ: how far a coefficient may stray, relative to its early size."""
+    prior_weight: float
+    """The prior's share in what is known of the coefficients, averaged by their size."""
+    offset: float
+    """How far the late samples lie above the early model, on average."""
+    offset_agreement: float
+    scatter_agreement: float
+    """The p-value of the late samples' scatter about the early model, had it not changed."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Early:
+    intercept: float
+    coefficients: Floats
+    doubt: Floats
+    noise: float
+
+
+def fuse_regression(
+    early_inputs: Floats,
+    early: Floats,
+    late_inputs: Floats,
+    late: Floats,
+    *,
+    terms: Terms = "linear",
+    prior: Prior | None = None,
+) -> FusedModel:
+    """Fit the late response. All values must be finite, and the inputs in the same order.
+
+    An input that the early stage lacks is given there as a constant: its coefficients then get a
+    prior about zero. The intercept has a flat prior, so that an offset between stages is free.
+    """
+    if len(early) < 3 or len(late) < 1:
+        raise InputError("fusing a model needs at least three early samples and one late one")
+    if np.ptp(early) == 0:
+        raise InputError("the early response is constant, so it has no model to lend")
+    known = np.ptp(early_inputs, axis=0) > 0
+    if not known.any():
+        raise InputError("every input is constant in the early samples")
+    centres = np.where(known, early_inputs.mean(axis=0), late_inputs.mean(axis=0))
+    late_scales = np.where(np.ptp(late_inputs, axis=0) > 0, late_inputs.std(axis=0), 1.0)
+    scales = np.where(known, early_inputs.std(axis=0), late_scales)
+    chosen = terms_of(terms, len(known))
+    features = expand((late_inputs - centres) / scales, chosen)
+    seen = _fit_early(expand(known * (early_inputs - centres) / scales, chosen), early)
+
+    def fit(intercept: float, coefficients: Floats, error: float | None) -> Fit:
+        return Fit(Polynomial(centres, scales, chosen, coefficients, intercept), error)
+
+    sizes = np.hypot(seen.coefficients, seen.doubt)
+    # Together, the terms that are new may matter as much as the change in those that are not.
+    new = np.array([not known[list(term)].all() for term in chosen])
+    sizes[new] = np.linalg.norm(sizes) / math.sqrt(max(new.sum(), 1))
+    ridge = Ridge(features * sizes)
+    means = {kind: seen.coefficients * (kind == "value") for kind in priors_to_try(prior)}
+    left = {kind: late - features @ mean for kind, mean in means.items()}
+    _, width, ratio, kind = min((*_likeliest(ridge, left[k], seen.noise, k), k) for k in means)
+    intercept, moves = ridge.solve(left[kind], ratio)
+    learnt = (ridge.centred.T @ ridge.left) ** 2 @ (1 / (ridge.spectrum + 1 / ratio))
+
+    plain = Ridge(features)
+    misses = late - seen.intercept - features @ seen.coefficients
+    offset_agreement, scatter_agreement = _agreements(misses, seen.noise, len(early))
+    return FusedModel(
+        fused=fit(intercept, means[kind] + sizes * moves, ridge.held_out_error(left[kind], ratio)),
+        plain=fit(*plain.solve(late, math.inf), plain.held_out_error(late, math.inf)),
+        early=fit(seen.intercept, seen.coefficients, float(np.sqrt(np.mean(misses**2)))),
+        early_noise=seen.noise,
+        prior=kind,
+        width=width,
+        prior_weight=float(np.clip(1 - np.average(learnt, weights=sizes**2), 0, 1)),
+        offset=float(misses.mean()),
+        offset_agreement=offset_agreement,
+        scatter_agreement=scatter_agreement,
+    )
+
+
+def _fit_early(features: Floats, response: Floats) -> _Early:
+    """Ridge regression or, if the rows are few and it predicts them better, a sparse fit."""
+    rows, columns = features.shape
+    ridge = Ridge(features)
+    along, rest = ridge.split(response)
+    ratios = np.geomspace(1e-3, 1e9, 61) / ridge.spectrum.mean()
+    kept = 1 / (1 + ratios[:, None] * ridge.spectrum)
+    freedom = rows - 1 - len(ridge.spectrum) + kept.sum(axis=1)
+    # Generalised cross-validation: an estimate of the error on samples that were not seen.
+    errors = np.sqrt(rows * (rest + kept**2 @ along**2)) / freedom
+    ratio, noise = float(ratios[errors.argmin()]), float(errors.min())
+    intercept, coefficients = ridge.solve(response, ratio)
+    if 20 <= rows < 4 * columns and (sparse_noise := _sparse_error(features, response)) < noise:
+        sparse = fit_sparse(features, response)
+        intercept, coefficients, noise = sparse.intercept, sparse.dense(columns), sparse_noise
+    noise = max(noise, _LEAST_NOISE * float(response.std()))
+    # No early coefficient is known better than this, so none may pin its late one to zero.
+    doubt = np.full(columns, noise / math.sqrt(rows))
+    return _Early(intercept, coefficients, doubt, noise)
+
+
+def _sparse_error(features: Floats, response: Floats) -> float:
+    held = np.arange(len(response)) % 5 == 0
+    fit = fit_sparse(features[~held], response[~held])
+    return float(np.sqrt(np.mean((fit.predict(features[held]) - response[held]) ** 2)))
+
+
+def _likeliest(
+    ridge: Ridge, response: Floats, early_noise: float, kind: Prior
+) -> tuple[float, float, float]:
+    """The deviance at the best λ and noise; that λ; and its square over the noise's."""
+    # Silicon can be far noisier than any simulation, so the noise may also go where the late
+    # samples put it, at a cost that grows only slowly.
+    reach = math.log(max(float(response.std()) / early_noise, 1.0)) + 1
+    log_width, log_noise = np.meshgrid(_DOUBTS * _WIDTH_DOUBT[kind], np.arange(-3, reach, 0.15))
+    widths, noises = _USUAL_WIDTH[kind] * np.exp(log_width), early_noise * np.exp(log_noise)
+    deviance = ridge.deviance(response, widths**2, noises**2)
+    deviance += (log_width / _WIDTH_DOUBT[kind]) ** 2
+    deviance += 4 * np.log1p((log_noise / _NOISE_DOUBT) ** 2 / 3)
+    best = np.unravel_index(deviance.argmin(), deviance.shape)
+    return float(deviance[best]), float(widths[best]), float((widths[best] / noises[best]) ** 2)
+
+
+def _agreements(misses: Floats, noise: float, early_total: int) -> tuple[float, float]:
+    """The p-values of the mean and of the scatter of what the early model leaves."""
+    count = len(misses)
+    scatter = float(misses.std(ddof=1)) if count > 1 else 0.0
+    error = max(scatter, noise) * math.sqrt(1 / count + 1 / early_total)
+    freedom = count - 1 if scatter > noise else early_total - 1
+    offset = float(2 * stdtr(freedom, -abs(misses.mean()) / error))
+    ratio = (scatter / noise) ** 2
+    return offset, float(fdtrc(count - 1, early_total - 1, ratio)) if count > 1 else 1.0
