@@ -43,6 +43,10 @@ def with_default_variation(study: Study) -> Study:
     It stands in for the statistics that a PDK would bring, so it goes with the embedded card
     alone, and gives way to `variation.devices` and to `netlist: false`.
     """
+    if generator_name(study) == "iscas":
+        from orchestrator.circuits import iscas
+
+        return iscas.with_default_variation(study)
     variation = study.variation
     if generator_name(study) not in DECK_GENERATORS or variation.devices or not variation.netlist:
         return study

@@ -1,5 +1,6 @@
 """What every generator takes, and how the `circuit` key of a study is checked against it."""
 
+from dataclasses import replace
 from typing import TypeVar
 
 from pydantic import Field, ValidationError
@@ -25,7 +26,8 @@ def read_options(kind: type[OptionsT], study: Study) -> OptionsT:
     """The options that a study gives its generator. A mistake is told with its file and line."""
     assert isinstance(study.circuit, Generator)
     given = study.circuit.options
+    origin = replace(study.origin, resolved=False)  # a stored study keeps options as written
     try:
-        return kind.model_validate(given, context=study.folder)
+        return kind.model_validate(given, context=origin)
     except ValidationError as error:
-        raise explain(error, given, study.origin, under=("circuit",)) from None
+        raise explain(error, given, origin, under=("circuit",)) from None

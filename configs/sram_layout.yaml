@@ -1,0 +1,9 @@
+# The read path of sram_schematic.yaml, with the resistance and capacitance of its wires.
+circuit: {generator: sram_read_path, rows: 16, view: layout}
+
+specs:
+  correct: {min: 1}
+  delay: {max: 66p}     # from the word line to the output
+  swing: {min: 121m}    # between the bit lines, when the amplifier fires
+
+method: {name: monte-carlo, samples: 1000}

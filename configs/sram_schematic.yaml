@@ -1,0 +1,9 @@
+# An SRAM read path before layout. sram_layout.yaml has the same specs and the same draws.
+circuit: {generator: sram_read_path, rows: 16, view: schematic}
+
+specs:
+  correct: {min: 1}
+  delay: {max: 66p}     # from the word line to the output
+  swing: {min: 121m}    # between the bit lines, when the amplifier fires
+
+method: {name: monte-carlo, samples: 1000}
