@@ -1,6 +1,8 @@
 """A user's PySpice circuit as the text of a deck. PySpice is never asked to simulate."""
 
+import inspect
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from orchestrator.errors import InputError
@@ -10,7 +12,7 @@ def netlist_of(source: object) -> str:
     """The deck of a PySpice `Circuit`, or of the one that a function of no arguments returns."""
     from PySpice.Spice.Netlist import Circuit
 
-    circuit = source() if callable(source) else source
+    circuit = _call(source) if callable(source) else source
     if not isinstance(circuit, Circuit):
         found = type(circuit).__name__
         if callable(source):
@@ -21,3 +23,13 @@ def netlist_of(source: object) -> str:
     here = re.escape(str(Path.cwd().resolve()))
     text = re.sub(rf"(?m)^(\.include|\.lib) {here}/(?=\$|~)", r"\1 ", text)
     return text.rstrip("\n") + "\n.end\n"
+
+
+def _call(function: Callable[..., object]) -> object:
+    try:
+        inspect.signature(function).bind()
+    except TypeError as error:
+        raise InputError(
+            f"the circuit's function must be one that needs no arguments ({error})"
+        ) from None
+    return function()

@@ -1,0 +1,42 @@
+import pytest
+
+from tests.circuits.bench import edited, generated, measured, shifted
+
+pytestmark = pytest.mark.ngspice
+
+
+@pytest.mark.parametrize("view", ["schematic", "layout"])
+@pytest.mark.parametrize("rows", [1, 5, 64])
+def test_any_number_of_rows_reads_with_a_like_swing(tmp_path, rows, view):
+    deck = generated("sram_read_path", rows=rows, view=view)
+    found = measured(tmp_path, deck)
+    assert deck.count("\nXrow") == rows
+    assert found["correct"] == 1
+    assert 0.11 < found["swing"] < 0.17
+
+
+def test_the_output_is_what_the_cell_holds(tmp_path):
+    zero, one = "v(xrow0.q)=0 v(xrow0.qb)={vdd}", "v(xrow0.q)={vdd} v(xrow0.qb)=0"
+    found = measured(tmp_path, edited(generated("sram_read_path", rows=2), zero, one))
+    assert found["correct"] == 0
+    assert found["swing"] < -0.11
+    assert found["margin"] < 0
+
+
+def test_a_longer_timer_buys_the_swing_that_an_offset_needs(tmp_path):
+    early, late = (
+        measured(tmp_path, shifted(generated("sram_read_path", rows=2, timer=timer), minput_b=0.22))
+        for timer in (1, 5)
+    )
+    assert (early["correct"], late["correct"]) == (0, 1)
+    assert early["margin"] < 0 < late["margin"]
+    assert early["swing"] < late["swing"]
+
+
+@pytest.mark.parametrize("view", ["schematic", "layout"])
+def test_against_a_fine_time_step(tmp_path, view):
+    deck = generated("sram_read_path", view=view)
+    coarse = measured(tmp_path, deck)
+    fine = measured(tmp_path, edited(deck, "{2.5p*", "{0.25p*"))
+    for name in ("delay", "swing", "margin"):
+        assert coarse[name] == pytest.approx(fine[name], rel=0.01, abs=0)
