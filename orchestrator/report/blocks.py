@@ -27,12 +27,15 @@ class Line:
         return self.text
 
 
+Row = Sequence[str | Line]
+
+
 @dataclass(frozen=True, slots=True)
 class Grid:
     """A table whose first `left` columns hold names, and whose others hold figures."""
 
     headers: Sequence[str]
-    rows: Sequence[Sequence[str | Line]]
+    rows: Sequence[Row]
     left: int = 1
 
     def without(self, *headers: str) -> "Grid":

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.model import Status
-from orchestrator.report.blocks import Block, Grid, Line, Section
+from orchestrator.report.blocks import Block, Grid, Line, Row, Section
 from orchestrator.report.console import counted, quantity
 from orchestrator.store import Run, Samples
 from orchestrator.study import Spec
@@ -79,7 +79,7 @@ def _trimmed(run: Run, grid: Grid) -> Grid:
 def worst_section(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> Section:
     """For plain samples the worst values; a rare-event run's are merely its farthest guesses."""
     names = list(run.study.specs or run.summary.metrics)
-    rows: list[list[str | Line]] = []
+    rows: list[Row] = []
     for name in names:
         spec = run.study.specs.get(name)
         for one in worst_samples(samples, name, spec, max(1, min(5, 12 // len(names)))):
@@ -111,7 +111,7 @@ def errors_section(run: Run, samples: dict[str, Samples]) -> Section:
     ranked = sorted(
         causes.items(), key=lambda item: (-min(item[0][0], Status.ERROR), -len(item[1]))
     )
-    rows = []
+    rows: list[Row] = []
     for (status, _), members in ranked[:_CAUSES]:
         corner, sample = members[0]
         outcome = Line(_OUTCOMES[status], "bad" if status else "")

@@ -4,22 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.report.blocks import Block, Grid, Line
+from orchestrator.report.blocks import Block, Grid, Line, Row
 from orchestrator.report.console import ABSENT, interval, percent, probability, quantity
-from orchestrator.report.verdict import sigmas
+from orchestrator.report.verdict import interval_name, sigmas
 from orchestrator.store import Run
 from orchestrator.store.summary import Findings, MetricSummary, SpecSummary
-from orchestrator.study import Spec
 
 _FEWEST_EFFECTIVE = 30
 
 
-def limits_text(spec: Spec | SpecSummary, unit: str = "") -> str:
+def limits_text(least: float | None, most: float | None, unit: str = "") -> str:
     """`-10m to 10m`, `≥ 0` or `≤ 1.2n`."""
-    low, high = (quantity(limit, unit, 6) for limit in (spec.min, spec.max))
-    if spec.max is None:
+    low, high = (quantity(limit, unit, 6) for limit in (least, most))
+    if most is None:
         return f"≥ {low}"
-    return f"≤ {high}" if spec.min is None else f"{low} to {high}"
+    return f"≤ {high}" if least is None else f"{low} to {high}"
 
 
 def ranked_corners(run: Run, metric: str | None = None) -> list[str]:
@@ -37,6 +36,15 @@ def ranked_corners(run: Run, metric: str | None = None) -> list[str]:
     return sorted(run.corners, key=badness, reverse=True)
 
 
+def ranked_metrics(run: Run) -> list[str]:
+    """Those with specs first, the most often missed at the head."""
+    missed = {
+        name: max(run.summary.at(corner).specs[name].failures for corner in run.corners)
+        for name in run.summary.specs
+    }
+    return sorted(run.summary.metrics, key=lambda name: -missed.get(name, -1))
+
+
 def specs_grid(run: Run, units: dict[str, str], *, every_corner: bool) -> Grid:
     """Each spec with its yield and Cpk: at every corner, or at the one where it does worst."""
     rows = []
@@ -44,11 +52,12 @@ def specs_grid(run: Run, units: dict[str, str], *, every_corner: bool) -> Grid:
         corners = run.corners if every_corner else ranked_corners(run, metric)[:1]
         for corner in corners:
             if spec := run.summary.at(corner).specs.get(metric):
-                limits = limits_text(spec, units.get(metric, ""))
+                limits = limits_text(spec.min, spec.max, units.get(metric, ""))
                 rows.append([metric, limits, corner, *_spec_cells(spec)])
     where = "corner" if every_corner else "worst at"
-    headers = ("spec", "limits", where, "failures", "yield", "95% interval", "share of risk", "Cpk")
-    unused = ["share of risk"] if run.plain else ["failures", "yield", "95% interval", "Cpk"]
+    span = interval_name(run)
+    headers = ("spec", "limits", where, "failures", "yield", span, "share of risk", "Cpk")
+    unused = ["share of risk"] if run.plain else ["failures", "yield", span, "Cpk"]
     return Grid(headers, rows, left=3).without(*unused, *([] if run.summary.corners else [where]))
 
 
@@ -69,14 +78,14 @@ def _spec_cells(spec: SpecSummary) -> list[str | Line]:
 
 def corners_grid(run: Run, corners: Sequence[str]) -> Grid:
     """The yield at each of `corners`."""
-    rows = []
+    rows: list[Row] = []
     for corner in corners:
         found = run.summary.at(corner)
         worst = corner == run.summary.worst_corner and found.failures > 0
         figures = _corner_figures(found, plain=run.plain)
         rows.append([Line(corner, "bad" if worst else ""), *figures, f"{found.errors:,}"])
     counts, measure = ("failures", "yield") if run.plain else ("simulations", "failure probability")
-    grid = Grid(("corner", counts, measure, "95% interval", "sigma", "errors"), rows)
+    grid = Grid(("corner", counts, measure, interval_name(run), "sigma", "errors"), rows)
     return grid if run.summary.errors else grid.without("errors")
 
 

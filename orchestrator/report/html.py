@@ -7,9 +7,16 @@ import yaml
 
 from orchestrator.files.atomic import write_atomic
 from orchestrator.model import LEVELS
+from orchestrator.report.attribution import attribution_section
 from orchestrator.report.blocks import Block, Grid, Line, Section
 from orchestrator.report.extremes import errors_section, worst_section
-from orchestrator.report.findings import corners_grid, metrics_blocks, ranked_corners, specs_grid
+from orchestrator.report.findings import (
+    corners_grid,
+    metrics_blocks,
+    ranked_corners,
+    ranked_metrics,
+    specs_grid,
+)
 from orchestrator.report.method_sections import method_section
 from orchestrator.report.metric_sections import correlations, distributions
 from orchestrator.report.page import render_page
@@ -37,12 +44,14 @@ def write_report(run: Run, path: Path | None = None) -> Path:
 
 def _sections(run: Run) -> list[Section]:
     samples, units = {corner: run.samples(corner) for corner in run.corners}, units_of(run)
+    where = f" at {run.corner_named(None)}" if len(run.corners) > 1 else ""
     return [
         *_specs(run, units),
         *_metrics(run, units),
         distributions(run, samples, units),
         method_section(run, samples),
         correlations(run, samples[run.corner_named(None)], units),
+        attribution_section(run.summary.attribution or {}, ranked_metrics(run), where),
         worst_section(run, samples, units),
         errors_section(run, samples),
         *_provenance(run),

@@ -8,8 +8,8 @@ import numpy as np
 from orchestrator.report import method_plots
 from orchestrator.report.blocks import Block, Grid, Line, Plot, Section
 from orchestrator.report.console import probability, with_interval
-from orchestrator.report.findings import estimate_in, regions_grid
-from orchestrator.report.metric_sections import independent, ranked_metrics
+from orchestrator.report.findings import estimate_in, ranked_metrics, regions_grid
+from orchestrator.report.metric_sections import independent
 from orchestrator.store import Run, Samples
 
 _DIAGNOSTICS = {

@@ -81,7 +81,7 @@ def _bulk(spread: Spread) -> tuple[float, float]:
 def _edges(spread: Spread, low: float, high: float) -> Floats:
     """Bins that each hold as many of a stepped metric's levels, which would otherwise alias."""
     if high - low <= 1e-12 * abs(high):
-        return low + np.array([-0.01, 0.01]) * (abs(low) or 1.0)
+        return np.array([low - 0.01 * abs(low), low + 0.01 * abs(low) + (low == 0)])
     bins = int(np.clip(2 * spread.total ** (1 / 3), 12, 60) * min(2, len(spread.ordered)))
     levels = np.unique(spread.first)
     width = (high - low) / bins
@@ -148,7 +148,7 @@ def yield_curve(spread: Spread, *, independent: bool) -> Plot:
 
 def _passing(ordered: Floats, low: float | Floats, high: float | Floats) -> Ints:
     inside = np.searchsorted(ordered, high, "right") - np.searchsorted(ordered, low, "left")
-    return np.maximum(inside, 0).astype(np.int64)
+    return np.asarray(np.maximum(inside, 0), np.int64)
 
 
 def search_plot(name: str, unit: str, spec: Spec | None, values: Floats) -> Plot:

@@ -1,6 +1,7 @@
 """The part of the page that shows the metrics: each by itself, and how they go together."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from orchestrator.arrays import Floats
 from orchestrator.report import metric_plots, style
 from orchestrator.report.blocks import Block, Grid, Line, Plot, Section
 from orchestrator.report.console import quantity
-from orchestrator.report.findings import ranked_corners
+from orchestrator.report.findings import ranked_corners, ranked_metrics
 from orchestrator.report.metric_plots import Spread
 from orchestrator.store import Run, Samples
 
@@ -16,15 +17,6 @@ _IN_FULL, _DRAWN, _OVERLAID = 10, 60, 6
 """How many metrics get all three plots, how many get any, and how many corners share one."""
 
 _MATRIX, _PAIRS, _ROWS = 8, 15, 20_000
-
-
-def ranked_metrics(run: Run) -> list[str]:
-    """Those with specs first, the most often missed at the head."""
-    missed = {
-        name: max(run.summary.at(corner).specs[name].failures for corner in run.corners)
-        for name in run.summary.specs
-    }
-    return sorted(run.summary.metrics, key=lambda name: -missed.get(name, -1))
 
 
 def distributions(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> Section:
@@ -79,10 +71,8 @@ def correlations(run: Run, samples: Samples, units: dict[str, str]) -> Section:
     if len(columns) < 2:
         return Section("Correlations", [])
     names = list(columns)
-    matrix = np.corrcoef([_ranks(values) for values in columns.values()])
-    pairs = sorted(
-        zip(*np.triu_indices(len(names), 1), strict=True), key=lambda ij: -abs(matrix[ij])
-    )
+    matrix = np.asarray(np.corrcoef([_ranks(values) for values in columns.values()]))
+    pairs = sorted(combinations(range(len(names)), 2), key=lambda ij: -abs(matrix[ij]))
 
     def cell(i: int, j: int) -> Line | str:
         return "" if i == j else Line(f"{matrix[i, j]:+.2f}", fill=float(matrix[i, j]))

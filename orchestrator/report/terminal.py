@@ -2,11 +2,13 @@
 
 from rich.console import Console
 
+from orchestrator.report.attribution import attribution_grid
 from orchestrator.report.blocks import Block, Line, print_blocks, print_headline
 from orchestrator.report.findings import (
     corners_grid,
     metrics_blocks,
     ranked_corners,
+    ranked_metrics,
     regions_grid,
     specs_grid,
 )
@@ -14,7 +16,7 @@ from orchestrator.report.units import units_of
 from orchestrator.report.verdict import headline, qualifiers, recipe
 from orchestrator.store import Run
 
-_MOST_CORNERS = 12
+_MOST_CORNERS, _MOST_ATTRIBUTED = 12, 6
 
 
 def print_summary(run: Run, console: Console) -> None:
@@ -35,4 +37,8 @@ def _tables(run: Run) -> list[Block]:
     if summary.details.get("regions"):
         blocks.append(regions_grid(summary.details, deviations=3))
     few = len(corners) * len(summary.metrics) <= _MOST_CORNERS
-    return blocks + metrics_blocks(run, units, run.corners if few else corners[:1])
+    blocks += metrics_blocks(run, units, run.corners if few else corners[:1])
+    if summary.attribution:
+        names = [name for name in ranked_metrics(run) if name in summary.attribution]
+        blocks.append(attribution_grid(summary.attribution, names[:_MOST_ATTRIBUTED]))
+    return blocks

@@ -33,6 +33,11 @@ def headline(run: Run) -> Line:
     return Line(f"{opening}: {claim}." if opening else f"{claim[0].upper()}{claim[1:]}.", tone)
 
 
+def interval_name(run: Run) -> str:
+    """A grid draws nothing at random, so its interval is no matter of confidence."""
+    return "bracket" if run.summary.method == "grid" else "95% interval"
+
+
 def _no_yield(run: Run) -> str:
     samples = counted(run.summary.samples, "sample")
     if run.study.specs:
@@ -53,9 +58,9 @@ def _claim(run: Run, failure: Failure) -> str:
         show = _telling_apart(failure.complement(), None if aim is None else 1 - aim.failure)
         share, span = show(1 - failure.estimate), interval(failure.complement(), show)
         if failure.estimate == 0:
-            share = f"at least {show(1 - failure.high)} (95% interval; no sample failed)"
+            share = f"at least {show(1 - failure.high)} ({interval_name(run)}; no sample failed)"
             return f"the yield{over} is {share}{target}"
-        return f"the yield{over} is {share} (95% interval {span}){target}"
+        return f"the yield{over} is {share} ({interval_name(run)} {span}){target}"
     if failure.estimate == 0:
         below = f"{probability(failure.high)} (95% interval; no failure was found)"
         return f"the failure probability{over} is below {below}{target}"

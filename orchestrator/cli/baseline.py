@@ -1,0 +1,23 @@
+"""`spiceyield baseline`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from orchestrator.cli.options import JobsOption
+
+
+def command(
+    source: Annotated[Path, typer.Argument(metavar="RUN", help="A run, or a study to run first.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Such as amp.baseline.json.")],
+    jobs: JobsOption = None,
+) -> None:
+    """Save a run as one small file, for compare."""
+    from orchestrator.cli.progress import terminal_progress
+    from orchestrator.report.console import make_console, say
+    from orchestrator.workflows.baseline import save_baseline
+
+    with terminal_progress() as progress:
+        path = save_baseline(source, file, jobs=jobs, progress=progress)
+    say(make_console(), f"Wrote {path} ({path.stat().st_size / 1000:,.0f} kB)")

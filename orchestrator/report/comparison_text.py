@@ -1,0 +1,223 @@
+"""A comparison in words and tables, which every format of it shares."""
+
+from collections.abc import Callable
+
+from orchestrator.estimators.change import Finding, Judgement
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.metric_change import MetricChange, Shift
+from orchestrator.estimators.yield_change import YieldChange
+from orchestrator.report.blocks import Block, Grid, Line, Row, Section, Tone
+from orchestrator.report.comparison import Check, Comparison, Flip
+from orchestrator.report.console import (
+    ABSENT,
+    counted,
+    percent,
+    probability,
+    quantity,
+    with_interval,
+)
+from orchestrator.report.extremes import replay_command
+from orchestrator.report.findings import resolved
+
+_TONES: dict[Finding, Tone] = {"worse": "bad", "unsettled": "unsure", "held": "", "better": "good"}
+_URGENCY = list(_TONES)
+
+
+def headline(comparison: Comparison) -> Line:
+    checks = sorted(comparison.checks(), key=lambda check: _urgency(check.judgement))
+    alike = [c for c in checks if c.judgement.finding == checks[0].judgement.finding]
+    more = f" (and {counted(len(alike) - 1, 'more check')})" if len(alike) > 1 else ""
+    if comparison.regression:
+        return Line(f"Regression: {describe(comparison, checks[0])}{more}.", "bad")
+    if comparison.identical:
+        return Line("No regression: the two revisions give the same results.", "good")
+    if comparison.verdict == "no regression":
+        margins = any(check.metric for check in checks)
+        held = f", and no margin shrank by more than {comparison.tolerance:g}σ" if margins else ""
+        return Line(f"No regression: the yield did not drop significantly{held}.", "good")
+    if not checks:
+        return Line("Inconclusive: there is no spec to hold both revisions to.", "unsure")
+    needed = comparison.samples_needed
+    remedy = f"About {needed:,} samples of each revision" if needed else "More samples"
+    doubt = f"{describe(comparison, checks[0])}{more}"
+    return Line(f"Inconclusive: {doubt}. {remedy} would settle it.", "unsure")
+
+
+def describe(comparison: Comparison, check: Check) -> str:
+    """What one check found, as a clause."""
+    where = f" at {check.corner}" if check.corner else " over all corners"
+    where = where if len(comparison.corners) > 1 else ""
+    if isinstance(check.change, YieldChange):
+        noun, base, new = _yield_words(comparison, check.change)
+        return f"the {noun}{where} went from {base} to {new}"
+    margin = check.change.margin
+    if margin.change is None:
+        return f"there are too few samples to judge the margin of {check.metric}{where}"
+    span = f"95% interval of the change {margin.change.low:+.2f}σ to {margin.change.high:+.2f}σ"
+    went = f"went from {margin.base:.2f}σ to {margin.new:.2f}σ"
+    return f"the margin of {check.metric}{where} {went} ({span})"
+
+
+def _yield_words(comparison: Comparison, change: YieldChange) -> tuple[str, str, str]:
+    if comparison.basis == "intervals":
+        base, new = (with_interval(side, probability) for side in (change.base, change.new))
+        return "failure probability", base, new
+    return "yield", percent(1 - change.base.estimate), percent(1 - change.new.estimate)
+
+
+def _urgency(judgement: Judgement | None) -> tuple[int, float]:
+    return (_URGENCY.index(judgement.finding), judgement.p_value) if judgement else (len(_TONES), 1)
+
+
+def basis(comparison: Comparison) -> list[Line]:
+    """What was compared with what, and how."""
+    base, new = comparison.base, comparison.new
+    how = {
+        "paired": f"in pairs, on {counted(new.samples, 'shared sample')}",
+        "independent": f"unpaired, by intervals, on {base.samples:,} and {new.samples:,} samples",
+        "intervals": "unpaired, by the intervals of their failure probabilities",
+    }[comparison.basis]
+    level = f"False alarms are held at 5% over {counted(comparison.tests, 'test')}"
+    return [
+        Line(f"{new.name} is compared with {base.name} {how}."),
+        Line(f"{level}; a margin may shrink by {comparison.tolerance:g}σ.", "muted"),
+    ]
+
+
+def sections(comparison: Comparison, *, rows: int) -> list[Section]:
+    """The tables, each with its most urgent `rows`."""
+    tables = {
+        "Yield": _yields(comparison),
+        "Margin to the spec": _margins(comparison),
+        "Mean and spread": _moments(comparison),
+        "Samples that flipped": _flips(comparison),
+        "What changed": Grid(
+            ("changed", "base", "new"),
+            [[e.what, e.base or ABSENT, e.new or ABSENT] for e in comparison.edits],
+            left=3,
+        ),
+    }
+    found = []
+    for title, grid in tables.items():
+        blocks: list[Block] = [Grid(grid.headers, grid.rows[:rows], grid.left)]
+        if len(grid.rows) > rows:
+            blocks.append(Line(f"And {len(grid.rows) - rows:,} more; --json has all.", "muted"))
+        if title == "Samples that flipped":
+            blocks += _replays(comparison)
+        if grid.rows:
+            found.append(Section(title, blocks))
+    return found
+
+
+def _by_corner(comparison: Comparison, grid: Grid) -> Grid:
+    return grid if len(comparison.corners) > 1 else grid.without("corner")
+
+
+def _finding(judgement: Judgement) -> list[str | Line]:
+    p_value = f"{judgement.p_value:.2g}" if judgement.p_value >= 1e-4 else "< 0.0001"
+    return [p_value, Line(judgement.finding, _TONES[judgement.finding])]
+
+
+def _yields(comparison: Comparison) -> Grid:
+    rows = []
+    for check in sorted(comparison.checks(), key=lambda check: _urgency(check.judgement)):
+        if isinstance(change := check.change, YieldChange):
+            _, base, new = _yield_words(comparison, change)
+            gain = Estimate(-change.change.estimate, -change.change.high, -change.change.low)
+            points = _change(gain, lambda share: f"{100 * share + 0.0:+.3g}")
+            flips = [f"{change.broke or 0:,}", f"{change.fixed or 0:,}"]
+            rows.append(
+                [check.corner or "(all)", base, new, points, *flips, *_finding(check.judgement)]
+            )
+    noun = "failure" if comparison.basis == "intervals" else "yield"
+    headers = (
+        "corner",
+        f"base {noun}",
+        f"new {noun}",
+        "change (points)",
+        "broke",
+        "fixed",
+        "p",
+        "",
+    )
+    unused = {"paired": (), "independent": headers[4:6], "intervals": headers[3:6]}
+    return _by_corner(comparison, Grid(headers, rows).without(*unused[comparison.basis]))
+
+
+def _metrics(comparison: Comparison) -> list[tuple[str, str, MetricChange]]:
+    found = [
+        (name, corner, change)
+        for corner, changes in comparison.corners.items()
+        for name, change in changes.metrics.items()
+    ]
+    return sorted(found, key=lambda entry: _urgency(entry[2].judgement))
+
+
+def _margins(comparison: Comparison) -> Grid:
+    rows = [
+        [
+            name,
+            corner,
+            *(ABSENT if side is None else f"{side:.2f}σ" for side in _sides(change.margin)),
+            _change(change.margin.change, "{:+.2f}".format),
+            *_finding(change.judgement),
+        ]
+        for name, corner, change in _metrics(comparison)
+        if change.judgement
+    ]
+    headers = ("spec", "corner", "base margin", "new margin", "change (σ)", "p", "")
+    return _by_corner(comparison, Grid(headers, rows, left=2))
+
+
+def _moments(comparison: Comparison) -> Grid:
+    rows = []
+    for name, corner, change in _metrics(comparison):
+        unit, spread = comparison.units.get(name, ""), change.std.base
+
+        def signed(value: float, unit: str = unit, spread: float | None = spread) -> str:
+            value = 0.0 if abs(value) < 1e-9 * (spread or 0.0) else value
+            return "+" * (value > 0) + quantity(value, unit, 3)
+
+        means = (resolved(side, spread, unit) for side in _sides(change.mean))
+        spreads = (quantity(side, unit, 3) for side in _sides(change.std))
+        rows.append([name, corner, "mean", *means, _change(change.mean.change, signed)])
+        rows.append(["", "", "σ", *spreads, _change(change.std.change, "{:+.1%}".format)])
+    grid = Grid(("metric", "corner", "", "base", "new", "change"), rows, left=3)
+    return _by_corner(
+        comparison, grid.without("change") if comparison.basis == "intervals" else grid
+    )
+
+
+def _sides(shift: Shift) -> tuple[float | None, float | None]:
+    return shift.base, shift.new
+
+
+def _change(change: Estimate | None, show: Callable[[float], str]) -> str:
+    return ABSENT if change is None else with_interval(change, show)
+
+
+def _flipped(comparison: Comparison) -> list[tuple[str, Flip]]:
+    flips = [(corner, flip) for corner, found in comparison.corners.items() for flip in found.flips]
+    return sorted(flips, key=lambda entry: not entry[1].broke)
+
+
+def _flips(comparison: Comparison) -> Grid:
+    rows: list[Row] = []
+    for corner, flip in _flipped(comparison):
+        unit = comparison.units.get(flip.metric or "", "")
+        now = Line("fails", "bad") if flip.broke else Line("passes", "good")
+        values = quantity(flip.base, unit), quantity(flip.new, unit)
+        rows.append([str(flip.sample), corner, now, flip.metric or "(not simulated)", *values])
+    return _by_corner(
+        comparison, Grid(("sample", "corner", "now", "by", "base", "new"), rows, left=4)
+    )
+
+
+def _replays(comparison: Comparison) -> list[Line]:
+    return [
+        replay_command(
+            comparison.new.run, flip.sample, corner if len(comparison.corners) > 1 else None
+        )
+        for corner, flip in _flipped(comparison)[:1]
+        if comparison.new.run
+    ]
