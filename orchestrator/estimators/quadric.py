@@ -1,0 +1,180 @@
+"""A quadratic model of a margin, fitted so that a monotone distortion of the metric is harmless."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from orchestrator.arrays import Bools, Floats, Ints
+from orchestrator.estimators.ridge import Regression, fit_effects
+from orchestrator.estimators.sparse import fit_sparse
+
+_LEAST_ROWS = 20
+_PAIRED = 14
+"""How many variables may appear in products of two."""
+_ENOUGH = 2e-3
+"""A share of the variance that adds under a tenth to the variance of six-sigma weights."""
+
+
+@dataclass(frozen=True, slots=True)
+class Quadric:
+    """`offset + x @ slope + (x @ axes)² @ bends / 2`, negative where the circuit fails."""
+
+    offset: float
+    slope: Floats
+    axes: Floats
+    """Variables by orthonormal directions."""
+    bends: Floats
+    residuals: Floats = field(default_factory=lambda: np.zeros(1))
+    """By how much real margins exceeded the model's, on its passing side."""
+
+    @classmethod
+    def plane(cls, normal: Floats, distance: float) -> "Quadric":
+        """The half-space that fails beyond `distance` along the unit vector `normal`."""
+        return cls(distance, -normal, np.zeros((len(normal), 0)), np.zeros(0))
+
+    @property
+    def noise(self) -> float:
+        return float(np.sqrt(np.mean(self.residuals**2)))
+
+    def at(self, points: Floats) -> Floats:
+        return self.offset + points @ self.slope + (points @ self.axes) ** 2 @ self.bends / 2
+
+    def gradient(self, point: Floats) -> Floats:
+        return self.slope + self.axes @ (self.bends * (point @ self.axes))
+
+    def in_sigmas(self, point: Floats) -> "Quadric":
+        """The same boundary, with margins that are distances to it near `point`."""
+        unit = float(np.linalg.norm(self.gradient(point)))
+        slope, bends, residuals = self.slope / unit, self.bends / unit, self.residuals / unit
+        return Quadric(self.offset / unit, slope, self.axes, bends, residuals)
+
+    def around(self, point: Floats, *, straight: Bools) -> "Quadric":
+        """The paraboloid that touches the model at `point`, unbent in the `straight` variables.
+
+        Bending along the gradient only distorts the metric, or promises a second failure region
+        on the far side that nothing has seen, so it is dropped.
+        """
+        gradient = self.gradient(point)
+        across = self.axes - np.outer(gradient, gradient @ self.axes) / (gradient @ gradient)
+        across[straight] = 0
+        basis, triangle = np.linalg.qr(across)
+        bends, turn = np.linalg.eigh(triangle * self.bends @ triangle.T)
+        kept = np.abs(bends) > 1e-6 * np.linalg.norm(gradient)
+        axes, bends = basis @ turn[:, kept], bends[kept]
+        axes[straight] = 0
+        slope = gradient - axes @ (bends * (point @ axes))
+        bare = Quadric(0.0, slope, axes, bends, self.residuals)
+        return replace(bare, offset=float(self.at(point) - bare.at(point)))
+
+
+def fit_quadric(points: Floats, margins: Floats, hints: Floats) -> tuple[Quadric, float] | None:
+    """The model, and the share of the variance that it leaves; None if the margins show nothing.
+
+    `hints` are rows of likely gradients, each of which costs the fit one term however dense it
+    is. Margins that are missing, or stuck at either end of their range, keep their rank only.
+    """
+    usable = informative(margins)
+    if usable.sum() < _LEAST_ROWS:
+        return None
+    x, measured = points[usable], margins[usable]
+    scores = _normal_scores(margins)[usable]
+    size = x.shape[1]
+    features = np.hstack([x, x @ hints.T, x**2])
+    first, second = _pairs(features, scores, hints)
+    features = np.hstack([features, x[:, first] * x[:, second]])
+    best, response = _best_response(features, measured, scores, size)
+    if not best.coefficients.any():
+        return None
+    linear, hinted, squares, products = np.split(
+        best.coefficients, np.cumsum([size, len(hints), size])
+    )
+    zero = _level_of_zero(measured, response)
+    passing = features @ best.coefficients + best.intercept > min(zero, np.median(response))
+    quadric = Quadric(
+        best.intercept - zero,
+        linear + hinted @ hints,
+        *_principal_bends(squares, products, first, second),
+        best.residuals[passing] if passing.any() else best.residuals,
+    )
+    return quadric, best.unexplained
+
+
+def informative(margins: Floats) -> Bools:
+    """Which margins were measured, and are not one of many at the top or bottom of the range."""
+    usable: Bools = np.isfinite(margins)
+    if usable.any():
+        for end in margins[usable].min(), margins[usable].max():
+            if np.count_nonzero(margins == end) > 2:
+                usable &= margins != end
+    return usable
+
+
+def _best_response(
+    features: Floats, margins: Floats, scores: Floats, size: int
+) -> tuple[Regression, Floats]:
+    """Of the margins and two monotone functions of them, the one that is fitted best."""
+
+    def fit(response: Floats) -> tuple[Regression, Floats]:
+        return fit_effects(features, response, weak=size, enough=_ENOUGH), response
+
+    fits = [fit(margins / (np.abs(margins).max() or 1.0))]
+    if fits[0][0].unexplained > _ENOUGH:
+        fits.append(fit(scores))
+        if _ENOUGH < fits[1][0].unexplained < min(0.3, 3 * fits[0][0].unexplained):
+            # Scores are linear only in one Gaussian cloud. This bends them to what was fitted.
+            powers = np.vander(scores, 4)
+            fits.append(
+                fit(powers @ np.linalg.lstsq(powers, features @ fits[1][0].coefficients)[0])
+            )
+    return min(fits, key=lambda pair: pair[0].unexplained)
+
+
+def _normal_scores(margins: Floats) -> Floats:
+    _, where, counts = np.unique(
+        np.where(np.isnan(margins), -np.inf, margins), return_inverse=True, return_counts=True
+    )
+    scores: Floats = ndtri((np.cumsum(counts) - counts / 2) / len(margins))[where]
+    return scores
+
+
+def _pairs(features: Floats, response: Floats, hints: Floats) -> tuple[Ints, Ints]:
+    """All pairs of the variables that matter most, alone or squared."""
+    size = hints.shape[1]
+    effects = fit_sparse(features, response, most=2 * _PAIRED).dense(features.shape[1])
+    linear, hinted, squares = np.split(effects, [size, size + len(hints)])
+    weight = np.abs(linear + hinted @ hints) + 3 * np.abs(squares)
+    weight += 1e-6 * np.abs(hints).sum(axis=0)
+    chosen = np.argsort(-weight, kind="stable")[:_PAIRED]
+    first, second = np.triu_indices(len(chosen), 1)
+    return chosen[first], chosen[second]
+
+
+def _principal_bends(
+    squares: Floats, products: Floats, first: Ints, second: Ints
+) -> tuple[Floats, Floats]:
+    used = products != 0
+    first, second = first[used], second[used]
+    active = np.unique(np.concatenate([np.flatnonzero(squares), first, second]))
+    half = np.diag(squares[active])
+    half[np.searchsorted(active, first), np.searchsorted(active, second)] = products[used]
+    bends, turn = np.linalg.eigh(half + half.T)
+    axes = np.zeros((len(squares), len(active)))
+    axes[active] = turn
+    return axes, bends
+
+
+def _level_of_zero(margins: Floats, response: Floats) -> float:
+    """The response at a margin of zero, extended from the nearest tenth if none came so far."""
+    order = np.argsort(margins)
+    margins, response = margins[order], response[order]
+    if margins[0] < 0 <= margins[-1]:
+        last = np.searchsorted(margins, 0) - 1
+        # A margin of exactly zero is a step of a coarse metric: the limit lies below that step.
+        share = margins[last] / (margins[last] - margins[last + 1]) if margins[last + 1] else 0.5
+        return float(response[last] + share * (response[last + 1] - response[last]))
+    tenth = max(len(margins) // 10, 5)
+    end, inner = (0, tenth) if margins[0] >= 0 else (-1, -1 - tenth)
+    run = margins[inner] - margins[end]
+    rise = (response[inner] - response[end]) / run if run else 0.0
+    return float(response[end] - rise * margins[end])

@@ -1,0 +1,120 @@
+"""Importance sampling that finds its own failure regions, and keeps checking them as it goes."""
+
+import numpy as np
+
+from orchestrator.arrays import Bools
+from orchestrator.estimators.importance import relative_variance
+from orchestrator.methods.draws import generator
+from orchestrator.methods.problem import Problem, Result
+from orchestrator.methods.rare.findings import Findings
+from orchestrator.methods.rare.ledger import Ledger, Trials
+from orchestrator.methods.rare.refinement import Model, bisected, forecast, misjudged, refitted
+from orchestrator.methods.rare.sampler import Stage
+from orchestrator.methods.rare.survey import Survey, survey
+from orchestrator.methods.rare.tilt import DEFENSIVE
+from orchestrator.methods.rare.verdict import conclude, without_regions
+
+MINIMUM = 500
+_RESTARTS = 6
+_LEAST_STAGE = 200
+
+
+def run(problem: Problem, *, samples: int, precision: float) -> Result:
+    """The probability of failure to a relative standard error of `precision`."""
+    ledger = Ledger(problem, samples)
+    findings = Findings(ledger)
+    found = survey(ledger, budget=samples - _reserve(samples))
+    if not found.regions:
+        return without_regions(findings, found, precision)
+    stage = _Campaign(found, findings, precision).sample()
+    if found.cut_short:
+        findings.doubt(
+            "the budget ran out while failures outside the known regions were still being "
+            "followed, so it may be too low. Raise 'samples', or check it with scaled-sigma."
+        )
+    elif found.exposure < 2:
+        findings.doubt(
+            "too few draws at enlarged sigmas passed, or could be afforded, to rule out another "
+            "failure region. Check it with subset or scaled-sigma."
+        )
+    return conclude(findings, found, stage, precision)
+
+
+def _reserve(samples: int) -> int:
+    """What the search must leave for the estimate itself."""
+    return max(_LEAST_STAGE, min(samples // 4, 1500))
+
+
+class _Campaign:
+    """Samples stage after stage, starting a new one when the draws reveal a better mixture."""
+
+    def __init__(self, found: Survey, findings: Findings, precision: float) -> None:
+        self._survey, self._findings, self._precision = found, findings, precision
+        self._ledger = found.ledger
+        self._rng = generator(found.ledger.problem.seed, "importance")
+        self._models = [Model.of(region) for region in found.relevant()]
+        # Only directions that were found before these draws, or the fits would flatter themselves.
+        self._hints = found.hints
+
+    def sample(self) -> Stage:
+        stage, seen, restarts = self._begin(), 0, 0
+        while True:
+            self._learn(stage, seen)
+            may_restart = restarts < _RESTARTS and self._ledger.left >= _LEAST_STAGE
+            better = self._compare(stage)
+            self._findings.trace(stage.estimate)
+            if may_restart and (better or self._found_more(stage)):
+                stage, seen, restarts = self._begin(), 0, restarts + 1
+                continue
+            seen = len(stage.trials)
+            if not stage.extend(self._ledger, self._rng, self._precision):
+                return stage
+
+    def _begin(self) -> Stage:
+        return Stage.begin([model.region for model in self._models], self._ledger, self._rng)
+
+    def _learn(self, stage: Stage, seen: int) -> None:
+        """Show each model its new draws, and refit those that misjudge them."""
+        aimed = stage.weights < 1 / (2 * DEFENSIVE)
+        fresh = np.arange(len(aimed)) >= seen
+        for number, model in enumerate(self._models):
+            own = aimed & (stage.sources == number)
+            self._models[number] = self._revised(model, stage.trials[own], fresh[own])
+
+    def _revised(self, model: Model, trials: Trials, fresh: Bools) -> Model:
+        region, new = model.region, trials[fresh]
+        wrong = misjudged(region, trials) / max(len(trials), 1)
+        if region.limit is not None:
+            model = model.seeing(new.points, new.margins[:, region.limit])
+        elif wrong > 0.03 and len(model.margins) < 600:
+            model = bisected(model, new, self._ledger)
+        lopsided = not 0.1 < trials.failed.mean() < 0.9 if len(trials) else False
+        return refitted(model, self._hints) if wrong > 0.008 or lopsided else model
+
+    def _compare(self, stage: Stage) -> bool:
+        """Whether the models' own mixture would reach the precision sooner, even from nothing."""
+        regions = [model.region for model in self._models]
+        if not any(model.fitted or model.region.surface.noise > 0.05 for model in self._models):
+            return False
+        stage.least_variance, own = forecast(regions, stage.mixture, self._rng)
+        if all(new is old for new, old in zip(regions, stage.regions, strict=True)):
+            return False
+        current = max(stage.least_variance, relative_variance(stage.terms))
+        more = min(own / self._precision**2, self._ledger.left)
+        return bool(1.25 * own * (len(stage.trials) + more) < current * more)
+
+    def _found_more(self, stage: Stage) -> bool:
+        """Follow heavy failures that no model explains; true if they led to a new region."""
+        found, terms = self._survey, stage.terms
+        heavy = stage.trials[terms > 0.04 * terms.sum()]
+        for model in self._models:
+            heavy = heavy[~model.region.explains(heavy.points)]
+        if not len(heavy) or self._ledger.left < 2 * _reserve(self._ledger.samples):
+            return False
+        before = {id(region) for region in found.regions}
+        until = self._ledger.samples - _reserve(self._ledger.samples)
+        if not found.follow(heavy, until=until):
+            return False
+        self._models += [Model.of(r) for r in found.relevant() if id(r) not in before]
+        self._hints = found.hints
+        return True

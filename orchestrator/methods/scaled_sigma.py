@@ -1,0 +1,188 @@
+"""Scaled-sigma sampling: count failures at enlarged sigmas, and extrapolate to the true ones.
+
+It needs only pass or fail, and no idea of where the failures lie. Its interval is wide, and less
+so with the fit of an earlier design as a prior (Sun and Li, 2015).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from orchestrator.arrays import Bools, Floats
+from orchestrator.errors import InputError
+from orchestrator.estimators import scale_fit
+from orchestrator.estimators.binomial import clopper_pearson
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.importance import relative_error
+from orchestrator.estimators.scale_fit import Counts, ScaleFit
+from orchestrator.methods.problem import Problem, Result
+from orchestrator.methods.rare.counting import count_failures
+from orchestrator.methods.rare.findings import Failures, Findings, nothing_failed
+from orchestrator.methods.rare.ledger import Ledger
+from orchestrator.methods.rare.scales import Scaler, choose_scales
+
+MINIMUM = 1000
+VARIANTS = ("robust", "paper")
+_SHARES = (0.35, 0.2, 0.2, 0.1, 0.15)
+_ROUND = 20_000
+
+
+def run(
+    problem: Problem,
+    *,
+    samples: int,
+    precision: float,
+    scales: Sequence[float] | None = None,
+    scaled: Bools | None = None,
+    prior: ScaleFit | None = None,
+    variant: str = "robust",
+) -> Result:
+    """`scaled` marks the variables to scale; by default all, at scales that a pilot chooses."""
+    ledger = Ledger(problem, samples)
+    findings = Findings(ledger)
+    scaled = np.ones(len(problem.variables), dtype=bool) if scaled is None else scaled
+    scaler = Scaler(ledger, scaled)
+    batch = int(np.clip(samples // 50, 30, 100))
+    # Nothing else in this method shows the metrics under the true process.
+    plain = scaler.draw([1.0], [max(batch, min(samples // 50, 1000))])
+    if scales is None and plain.failed.mean() > 0.15:
+        findings.warnings.append("Failure is not rare, so plain samples were counted instead.")
+        return count_failures(findings, precision)
+    chosen = choose_scales(scaler, batch) if scales is None else np.unique(scales).astype(float)
+    failure = None
+    if chosen is not None:
+        counts = _sample(scaler, chosen, findings, precision)
+        if np.count_nonzero(counts.failures) >= 3:
+            failure = _extrapolate(counts, findings, prior, variant)
+            _check_assumptions(counts, scaled, findings)
+    else:
+        counts = scaler.counts()
+    findings.details["scales"] = _points(counts)
+    failure = failure or _bound(scaler.counts(), scaled, findings)
+    return findings.result(failure, plain.samples, np.ones(len(plain)))
+
+
+def prior_of(details: Mapping[str, Any]) -> ScaleFit:
+    """The fit in the details of an earlier run."""
+    if "fit" not in details:
+        raise InputError(
+            "the prior must be a finished scaled-sigma run in which enough samples failed for a "
+            "fit, and this one has no such fit"
+        )
+    try:
+        fit = details["fit"]
+        coefficients = np.array([fit[name] for name in ("alpha", "beta", "gamma")], dtype=float)
+        covariance = np.array(fit["covariance"], dtype=float).reshape(3, 3)
+        np.linalg.cholesky(np.asarray_chkfinite(covariance[:2, :2]))
+        return ScaleFit(np.asarray_chkfinite(coefficients), covariance)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError("the scaled-sigma fit of the prior run is damaged") from error
+
+
+def _sample(scaler: Scaler, scales: Floats, findings: Findings, precision: float) -> Counts:
+    ledger, failing = scaler.ledger, []
+    shares = np.interp(np.linspace(0, 4, len(scales)), range(5), _SHARES)
+    while True:
+        ends = np.rint(np.cumsum(shares / shares.sum()) * min(ledger.left, _ROUND)).astype(int)
+        trials = scaler.draw(scales.tolist(), np.diff(ends, prepend=0).tolist())
+        failing.append((trials.margins[trials.failed], trials.errored[trials.failed]))
+        counts = scaler.counts(scales[0], scales[-1])
+        fitted = np.count_nonzero(counts.failures) >= 3
+        error = relative_error(scale_fit.fit_scales(counts).at(1)) if fitted else np.inf
+        if not ledger.left or error <= precision:
+            break
+    margins, errored = (np.concatenate(part) for part in zip(*failing, strict=True))
+    findings.account_for(Failures(margins, errored, np.ones(len(errored))))
+    # Which spec fails most at enlarged sigmas says little of which does at the true ones.
+    del findings.details["shares"]
+    findings.diagnostics["effective_samples"] = None
+    return counts
+
+
+def _extrapolate(
+    counts: Counts, findings: Findings, prior: ScaleFit | None, variant: str
+) -> Estimate:
+    fit = scale_fit.fit_scales(counts)
+    deviance, p_value = fit.misfit(counts)
+    # The run's own fit, so that a chain of priors does not count the first design many times.
+    findings.details["fit"] = {
+        **dict(zip(("alpha", "beta", "gamma"), fit.coefficients.tolist(), strict=True)),
+        "covariance": fit.covariance.tolist(),
+        "deviance": deviance,
+        "p_value": p_value,
+    }
+    if p_value is None:
+        findings.warnings.append("Three scales leave nothing to check the fit with; give five.")
+    elif p_value < 0.005:
+        findings.doubt(
+            f"the failure counts do not follow the scaled-sigma model (p = {p_value:.1g}), so its "
+            "extrapolation is unsafe. Use high-sigma or subset."
+        )
+    if prior is not None:
+        fit = _informed(fit, prior, variant, findings)
+    findings.details["curve"] = [
+        {"scale": scale, **asdict(fit.at(scale))}
+        for scale in np.geomspace(1, counts.scales[-1], 40).tolist()
+    ]
+    return fit.at(1)
+
+
+def _informed(fit: ScaleFit, prior: ScaleFit, variant: str, findings: Findings) -> ScaleFit:
+    chi2 = scale_fit.disagreement(fit, prior)
+    used = variant == "paper" or chi2 <= scale_fit.CONFLICT
+    without = asdict(fit.at(1))
+    findings.details["prior"] = {"variant": variant, "used": used, "chi2": chi2, "without": without}
+    if variant == "paper":
+        findings.doubt(
+            "the 'paper' variant ignores the error of the earlier design's fit, so its interval "
+            "is too narrow. It is there for comparison; the default variant is not."
+        )
+        return scale_fit.with_published_prior(fit, prior)
+    if not used:
+        findings.warnings.append(
+            f"The prior was dropped: the two designs' fits disagree (χ² = {chi2:.1f}, over "
+            f"{scale_fit.CONFLICT}). The estimate is from this run alone."
+        )
+        return fit
+    return scale_fit.with_prior(fit, prior)
+
+
+def _check_assumptions(counts: Counts, scaled: Bools, findings: Findings) -> None:
+    variables = findings.ledger.problem.variables
+    bounded = [v.name for v, on in zip(variables, scaled, strict=True) if on and v.bounded]
+    if bounded:
+        findings.doubt(
+            f"the model assumes normal variables, but {len(bounded)} of those scaled, such as "
+            f"{bounded[0]}, are bounded. Scaling crowds them towards their bounds, never beyond. "
+            "Leave them out with 'scaled', or use high-sigma."
+        )
+    if counts.failures[0] > 0.1 * counts.samples[0] and counts.scales[0] > 1.2:
+        findings.doubt(
+            f"{counts.failures[0] / counts.samples[0]:.0%} of the samples fail even at the smallest "
+            "scale, which leaves too much to extrapolate. Add smaller 'scales', or leave them out."
+        )
+
+
+def _bound(counts: Counts, scaled: Bools, findings: Findings) -> Estimate:
+    """What can be said when too few scales saw a failure for a fit."""
+    process = findings.ledger.process
+    if not counts.failures.any() and scaled.all() and not process.bounded.any():
+        return nothing_failed(findings, counts.scales, counts.samples)
+    # Enlarged sigmas fail no less often, so the scales up to any one of them bound the true rate.
+    pooled = zip(np.cumsum(counts.failures), np.cumsum(counts.samples), strict=True)
+    high = min(clopper_pearson(failures, samples).high for failures, samples in pooled)
+    plain = clopper_pearson(counts.failures[0], counts.samples[0])
+    findings.warnings.append(
+        "Too few scales saw a failure for a fit, so there is only an upper bound, from counting. "
+        "Give larger 'scales' or more 'samples', or use high-sigma."
+    )
+    return Estimate(min(plain.estimate, high), min(plain.low, high), high)
+
+
+def _points(counts: Counts) -> list[dict[str, float]]:
+    return [
+        {"scale": s, "samples": int(n), "failures": int(k), **asdict(clopper_pearson(k, n))}
+        for s, n, k in np.column_stack([counts.scales, counts.samples, counts.failures]).tolist()
+    ]
