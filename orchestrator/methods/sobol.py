@@ -59,9 +59,9 @@ def leading_first(variables: Sequence[Variable], realise: Realise | None) -> lis
     First come those that account for most of the variance of the device values, then the widest
     levels. Influence counts only by its power of two, so that a small revision keeps the order.
     """
-    size = np.zeros(len(variables))
+    size: Floats = np.zeros(len(variables))
     if realise is not None and len(variables) <= _DIMENSIONS:
-        size = np.round(np.log2(influence(realise, len(variables)) + 1e-30))
+        size = np.log2(influence(realise, len(variables)) + 1e-30).round()
     return sorted(
         range(len(variables)),
         key=lambda i: (-size[i], LEVELS.index(variables[i].level), variables[i].name),
