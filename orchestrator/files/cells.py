@@ -24,6 +24,8 @@ _PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | str.maketrans
     "\u2212\u2019\xa0\u2009\u202f\u3000", "-'    ", "\u200b"
 )
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z/0]+[!?])")
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_SIGNED = re.compile(r"[+-][\d.,]+([eE][+-]?\d+)?[a-zµ]*")
 _DIGITS = re.compile(r"([+-]?)([\d.,]+(?:[ ']\d{3}(?!\d)[\d.,]*)*)(.*)", re.DOTALL)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
@@ -38,9 +40,16 @@ _POWERS = dict(zip("TGMkKmuµμnpf", (12, 9, 6, 3, 3, -3, -6, -6, -6, -9, -12, -
 
 def tidy(cell: str) -> str:
     """`cell` without padding, and with wide digits, odd spaces and minus signs made plain."""
+    if cell.startswith("'") and _FORMULA.match(cell, 1):
+        cell = cell[1:]  # as `inert` wrote it
     if cell.isascii():
         return cell.strip()
     return unicodedata.normalize("NFC", cell).translate(_PLAIN).strip()
+
+
+def inert(cell: str) -> str:
+    """`cell` as it may be written: a spreadsheet runs a formula, but not after an apostrophe."""
+    return f"'{cell}" if _FORMULA.match(cell) and not _SIGNED.fullmatch(cell) else cell
 
 
 def is_missing(cell: str) -> bool:

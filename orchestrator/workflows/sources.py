@@ -26,6 +26,10 @@ _BOOKKEEPING = re.compile(
 )
 
 
+class NoValuesError(InputError):
+    """No sample has a value in the columns that were asked for."""
+
+
 @dataclass(frozen=True, slots=True)
 class Measured:
     """The samples that have a value in each of some columns."""
@@ -87,10 +91,10 @@ class Source:
         values = self.numbers(names)
         absent = np.isnan(values)
         rows = np.flatnonzero(~absent.any(axis=1))
-        lacking = [name for name, some in zip(names, absent.any(axis=0), strict=True) if some]
+        lacking = [names[index] for index in np.flatnonzero(absent.any(axis=0))]
         what = " or ".join(f"'{name}'" for name in lacking[:3]) + " or others" * (len(lacking) > 3)
         if not len(rows):
-            raise InputError(f"every sample lacks a value of {what}", Place(self.label))
+            raise NoValuesError(f"every sample lacks a value of {what}", Place(self.label))
         missing = len(self) - len(rows)
         warning = (
             f"{self.label}: {missing:,} of {len(self):,} samples have no value of {what}; "

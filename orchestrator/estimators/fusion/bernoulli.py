@@ -1,6 +1,6 @@
 """A late-stage yield from a few pass/fail results, with a Beta prior peaked at the early yield."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betainc, betaln, expit, logit
@@ -65,6 +65,24 @@ def fuse_counts(
         strength=strength,
         agreement=_agreement(early, early_total, passed, total),
     )
+
+
+def fuse_verdicts(early: Bools, late: Bools, *, repeated: int = 0) -> FusedYield:
+    """Fuse two stages' pass/fail results.
+
+    The first `repeated` early samples have their random draws in common with late ones, and so
+    have no say in the interval.
+    """
+    result = fuse_counts(float(early.mean()), int(late.sum()), len(late), early_total=len(early))
+    return replace(result, fused=guarded(result.fused.estimate, early[repeated:], late))
+
+
+def guarded(estimate: float, independent: Bools, late: Bools) -> Estimate:
+    """`estimate` with an exact interval that leans on the `independent` early results, if any."""
+    if not len(independent):
+        plain = clopper_pearson(int(late.sum()), len(late))
+        return around(estimate, plain.low, plain.high)
+    return around(estimate, *yield_interval(float(independent.mean()), int(late.sum()), len(late)))
 
 
 def best_strength(early: float, passed: int, total: int, *, most: float = _MOST_STRENGTH) -> float:

@@ -44,7 +44,8 @@ class Pivot:
         Hoff, "Adaptive Multigroup Confidence Intervals with Constant Coverage").
         """
         least = _LEAST_SHARE * _MISS
-        pivots = np.linspace(*self._at(np.array([least, 1 - least])), 2001)
+        first, last = self._at(np.array([least, 1 - least]))
+        pivots = np.linspace(first, last, 2001)
         candidates = statistic - scale * pivots
         below = least + (_MISS - 2 * least) * ndtr(2 * (candidates - prior) / width)
         kept = candidates[(self._at(below) <= pivots) & (pivots <= self._at(1 - _MISS + below))]
@@ -56,7 +57,8 @@ class Pivot:
         return float(2 * ndtr(-abs(score)))
 
     def _at(self, levels: Floats) -> Floats:
-        return np.interp(ndtri(levels), _SCORES, self.quantiles)
+        quantiles: Floats = np.interp(ndtri(levels), _SCORES, self.quantiles)
+        return quantiles
 
 
 def single_draw(early: Floats) -> Pivot:
@@ -85,7 +87,7 @@ def mean_and_spread(early: Floats, late: Floats) -> tuple[Pivot, Pivot]:
 
 
 def _standardised(values: Floats) -> Floats:
-    return (values - values.mean()) / values.std()
+    return (values - float(values.mean())) / float(values.std())
 
 
 def _farthest(candidates: list[Floats]) -> Pivot:

@@ -26,8 +26,12 @@ _LEAST_NOISE = 1e-6
 @dataclass(frozen=True, slots=True)
 class Fit:
     model: Polynomial
-    error: float | None
-    """The root mean square error on late samples that the fit had not seen."""
+    misses: Floats | None
+    """How far each late sample lies above a fit made without it; None if there is only one."""
+
+    @property
+    def error(self) -> float | None:
+        return None if self.misses is None else float(np.sqrt(np.mean(self.misses**2)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,8 +89,8 @@ def fuse_regression(
     features = expand((late_inputs - centres) / scales, chosen)
     seen = _fit_early(expand(known * (early_inputs - centres) / scales, chosen), early)
 
-    def fit(intercept: float, coefficients: Floats, error: float | None) -> Fit:
-        return Fit(Polynomial(centres, scales, chosen, coefficients, intercept), error)
+    def fit(intercept: float, coefficients: Floats, misses: Floats | None) -> Fit:
+        return Fit(Polynomial(centres, scales, chosen, coefficients, intercept), misses)
 
     sizes = np.hypot(seen.coefficients, seen.doubt)
     # Together, the terms that are new may matter as much as the change in those that are not.
@@ -103,9 +107,9 @@ def fuse_regression(
     misses = late - seen.intercept - features @ seen.coefficients
     offset_agreement, scatter_agreement = _agreements(misses, seen.noise, len(early))
     return FusedModel(
-        fused=fit(intercept, means[kind] + sizes * moves, ridge.held_out_error(left[kind], ratio)),
-        plain=fit(*plain.solve(late, math.inf), plain.held_out_error(late, math.inf)),
-        early=fit(seen.intercept, seen.coefficients, float(np.sqrt(np.mean(misses**2)))),
+        fused=fit(intercept, means[kind] + sizes * moves, ridge.held_out(left[kind], ratio)),
+        plain=fit(*plain.solve(late, math.inf), plain.held_out(late, math.inf)),
+        early=fit(seen.intercept, seen.coefficients, misses),
         early_noise=seen.noise,
         prior=kind,
         width=width,

@@ -40,11 +40,12 @@ class Ridge:
         along, rest = self.split(response)
         variances = prior_variance[..., None] * self.spectrum + noise_variance[..., None]
         unspanned = self.rows - 1 - len(self.spectrum)
-        spanned: Floats = np.sum(np.log(variances) + along**2 / variances, axis=-1)
-        return spanned + unspanned * np.log(noise_variance) + rest / noise_variance
+        deviance: Floats = np.sum(np.log(variances) + along**2 / variances, axis=-1)
+        deviance += unspanned * np.log(noise_variance) + rest / noise_variance
+        return deviance
 
-    def held_out_error(self, response: Floats, ratio: float) -> float | None:
-        """The root mean square error on each row of a fit to the others; None for a single row."""
+    def held_out(self, response: Floats, ratio: float) -> Floats | None:
+        """How far each row lies above a fit to the others; None for a single row."""
         if self.rows < 2:
             return None
         along, _ = self.split(response)
@@ -56,4 +57,5 @@ class Ridge:
             beside = response - response.mean() - self.left @ along
             residuals += np.where(outside > 1e-9, beside, 0)
             freedom += np.where(outside > 1e-9, outside, 0)
-        return float(np.sqrt(np.mean((residuals / freedom) ** 2)))
+        misses: Floats = residuals / freedom
+        return misses

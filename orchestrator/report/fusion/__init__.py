@@ -1,0 +1,1 @@
+"""The answers of model fusion: their types, their text and their plots."""
