@@ -1,1 +1,5 @@
-"""The command line: one file per command, arguments in and text out."""
+"""The `spiceyield` command: one module for each subcommand, arguments in and text out."""
+
+from orchestrator.cli.app import app, main
+
+__all__ = ["app", "main"]

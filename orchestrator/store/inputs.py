@@ -1,7 +1,7 @@
 """The points of a run in sample order, written and read a block at a time."""
 
 import contextlib
-import secrets
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,46 +11,27 @@ from numpy.typing import NDArray
 
 from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place
+from orchestrator.files.atomic import open_atomic
 from orchestrator.store.layout import REPAIR
 
 BLOCK_VALUES = 2**20
 
 
-class InputsWriter:
-    """Collects points in a hidden draft, which `commit` puts in place."""
+@contextlib.contextmanager
+def inputs_writer(path: Path, width: int) -> Iterator[Callable[[NDArray[np.float32]], None]]:
+    """A function that appends points. The file appears if the block ends without an error."""
+    schema = pa.schema({"point": pa.list_(pa.float32(), width)})
+    plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    with (
+        open_atomic(path) as file,
+        pq.ParquetWriter(file, schema, write_page_checksum=True, **plain) as writer,
+    ):
 
-    def __init__(self, path: Path, width: int) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        self._path = path
-        self._draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
-        self._schema = pa.schema({"point": pa.list_(pa.float32(), width)})
-        self._file = self._draft.open("wb")
-        self._writer = pq.ParquetWriter(
-            self._file,
-            self._schema,
-            compression="none",
-            use_dictionary=False,
-            write_statistics=False,
-            write_page_checksum=True,
-        )
+        def append(points: NDArray[np.float32]) -> None:
+            column = pa.FixedSizeListArray.from_arrays(pa.array(points.ravel()), width)
+            writer.write_table(pa.table([column], schema=schema), max(1, BLOCK_VALUES // width))
 
-    def append(self, points: NDArray[np.float32]) -> None:
-        width = points.shape[1]
-        column = pa.FixedSizeListArray.from_arrays(pa.array(points.ravel()), width)
-        table = pa.table([column], schema=self._schema)
-        self._writer.write_table(table, row_group_size=max(1, BLOCK_VALUES // width))
-
-    def commit(self) -> None:
-        self._writer.close()
-        self._file.close()
-        self._draft.replace(self._path)
-
-    def discard(self) -> None:
-        """Remove the draft, if it was not committed."""
-        for stream in (self._writer, self._file):
-            with contextlib.suppress(OSError):  # the disk may be full
-                stream.close()
-        self._draft.unlink(missing_ok=True)
+        yield append
 
 
 def read_inputs(path: Path, indices: Ints) -> Floats:

@@ -101,7 +101,7 @@ class Summary(Findings):
     """The largest failure probability that meets the study's target."""
     verdict: Verdict | None = None
     stopped_early: str | None = None
-    """Why fewer samples than the budget were enough."""
+    """Why fewer samples than the budget were enough: `precision` or `target`."""
     array: ArrayYield | None = None
     worst_corner: str | None = None
     warnings: tuple[str, ...] = ()

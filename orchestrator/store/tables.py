@@ -48,8 +48,8 @@ def read_rows(path: Path) -> tuple[Rows, Columns, dict[str, Any]]:
         columns = {name: table[name].to_numpy() for name in table.column_names if name != "note"}
         text = table.schema.metadata[b"label"].decode()
         intact = table.schema.metadata[b"digest"].decode() == _digest(columns, text)
-        noted = np.flatnonzero(table["note"].is_valid().to_numpy()) if _has_notes(table) else []
-        texts = table["note"].to_numpy()[noted] if len(noted) else []
+        noted = table["note"].null_count < table.num_rows
+        texts = table["note"].to_pylist() if noted else []
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise DamagedError from error
     if not intact:
@@ -57,12 +57,8 @@ def read_rows(path: Path) -> tuple[Rows, Columns, dict[str, Any]]:
     status = columns.pop("status")
     metrics = [columns.pop(name) for name in list(columns) if name.startswith(_METRIC)]
     values = np.column_stack(metrics) if metrics else np.empty((len(status), 0))
-    notes = {int(row): sys.intern(note) for row, note in zip(noted, texts, strict=True)}
+    notes = {row: sys.intern(note) for row, note in enumerate(texts) if note is not None}
     return Rows(values, status, notes), columns, json.loads(text)
-
-
-def _has_notes(table: pa.Table) -> bool:
-    return bool(table["note"].null_count < table.num_rows)
 
 
 def _digest(columns: Columns, label: str) -> str:

@@ -57,7 +57,7 @@ class Method(Section):
         "The rare-event methods default to 10%.",
     )
     divisions: Whole | None = Field(
-        None, ge=1, description="`grid`: the points along each principal component."
+        None, ge=2, description="`grid`: the points along each principal component."
     )
     replicates: Whole | None = Field(
         None,
@@ -78,8 +78,10 @@ class Method(Section):
         description="The run of an earlier design. It makes `scaled-sigma` Bayesian, and has "
         "`monte-carlo` report fused figures beside the plain ones.",
     )
-    variant: str | None = Field(
-        None, description="`scaled-sigma` with a prior: a named form of the Bayesian fit."
+    variant: Literal["robust", "paper"] | None = Field(
+        None,
+        description="`scaled-sigma` with a prior: `robust`, the default, allows for the prior's "
+        "own error; `paper` is the published form, whose intervals are too short.",
     )
     cells: Whole | None = Field(
         None, ge=1, description="Also report the yield of an array of this many such circuits."

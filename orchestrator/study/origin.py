@@ -87,13 +87,10 @@ def _written(keys: Keys, data: Any) -> Keys:
     """The keys that the user wrote, without those that pydantic adds for unions and lists."""
     kept: list[str | int] = []
     for key in keys:
-        if isinstance(data, Mapping) and key in data:
+        listed = range(len(data)) if isinstance(data, list | tuple) else ()
+        if key in (data if isinstance(data, Mapping) else listed):
             data = data[key]
-        elif isinstance(data, list | tuple) and isinstance(key, int) and key < len(data):
-            data = data[key]
-        else:
-            continue
-        kept.append(key)
+            kept.append(key)
     return tuple(kept)
 
 

@@ -9,6 +9,7 @@ from pydantic import (
     Field,
     PrivateAttr,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -85,7 +86,9 @@ class Study(Section):
         default_factory=dict, description="Limits by metric name, in any case."
     )
     target: Target | None = Field(None, description="The yield to be shown.")
-    method: Method = Field(default_factory=Method, description="How samples are chosen.")
+    method: Method = Field(
+        default_factory=Method, validate_default=True, description="How samples are chosen."
+    )
     prior: UserPath | None = Field(None, exclude=True, description="The same as `method.prior`.")
     seed: Whole = Field(1, ge=0, lt=2**63, description="Decides every draw.")
     timeout: Number | None = Field(
@@ -145,6 +148,14 @@ class Study(Section):
         if method.get("prior") is not None:
             raise Mistake("given twice, here and in 'method'", "prior")
         return {**data, "method": {**method, "prior": data["prior"]}, "prior": None}
+
+    @field_validator("method")
+    @classmethod
+    def _samples_from_plan(cls, method: Method, info: ValidationInfo) -> Method:
+        plan = info.data["variation"].plan if "variation" in info.data else None
+        if plan is None or plan.lots is None or "samples" in method.model_fields_set:
+            return method
+        return method.model_copy(update={"samples": plan.lots * plan.wafers * plan.dies})
 
     @field_validator("parameters", "metrics", "specs")
     @classmethod

@@ -13,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
     PlainSerializer,
     PlainValidator,
     ValidationInfo,
@@ -165,6 +166,14 @@ def _to_list(value: object) -> object:
     return [value] if isinstance(value, str | Real) else value
 
 
+class _OrOneItem:
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        several = handler(schema)
+        return {"anyOf": [several, several["items"]]}
+
+
 Number = Annotated[float, BeforeValidator(to_number), WithJsonSchema(NUMBER_SCHEMA)]
 Whole = Annotated[int, BeforeValidator(_to_whole), WithJsonSchema({"type": ["integer", "string"]})]
 Share = Annotated[float, BeforeValidator(_to_share), WithJsonSchema(NUMBER_SCHEMA)]
@@ -172,5 +181,5 @@ Share = Annotated[float, BeforeValidator(_to_share), WithJsonSchema(NUMBER_SCHEM
 UserPath = Annotated[
     Path, PlainValidator(to_path), PlainSerializer(str), WithJsonSchema({"type": "string"})
 ]
-Several = Annotated[tuple[T, ...], BeforeValidator(_to_list)]
+Several = Annotated[tuple[T, ...], BeforeValidator(_to_list), _OrOneItem()]
 """A list, where one item may stand without the brackets."""

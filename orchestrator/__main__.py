@@ -1,0 +1,5 @@
+"""`python -m orchestrator` is `spiceyield`."""
+
+from orchestrator.cli import main
+
+main()

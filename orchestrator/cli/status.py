@@ -1,0 +1,52 @@
+"""`spiceyield status`."""
+
+import json
+from collections import Counter, defaultdict
+from typing import Annotated
+
+import typer
+
+from orchestrator.cli.options import RunArgument
+
+MOST_FAILURES = 10
+
+
+def command(
+    run: RunArgument,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead.")] = False,
+) -> None:
+    """Show how far a run is, its jobs, and why any failed."""
+    from orchestrator.report.console import make_console, probability, say, with_interval
+    from orchestrator.store.layout import REPORT
+    from orchestrator.store.summary import strict_json
+    from orchestrator.workflows.status import status
+
+    found = status(run)
+    if as_json:
+        typer.echo(json.dumps(strict_json(found), indent=2))
+        return
+    console = make_console()
+    say(console, f"{run}: {found.state}" + (found.reason and f"; {found.reason}"), "bold")
+    rounds = f", round {found.round}" if found.round else ""
+    say(console, f"Simulations: {found.simulations:,} of {found.budget:,}{rounds}")
+    if (failure := found.failure) is not None:
+        label = "Yield" if found.state == "complete" else "Yield so far"
+        say(console, f"{label}: {with_interval(failure.complement())}")
+        say(console, f"Failure probability: {with_interval(failure, probability)}")
+    queue = Counter(
+        ("driver" if job.task is None else "tasks", job.state.lower(), job.reason)
+        for job in found.jobs
+    )
+    for (kind, state, reason), count in sorted(queue.items(), reverse=True):
+        why = "" if reason == "None" else f" ({reason})"
+        say(console, f"Queue, {kind}: {count:,} {state}{why}")
+    by_reason = defaultdict(list)
+    for task in found.failed_tasks:
+        by_reason[task.reason].append(task)
+    for reason, (first, *others) in list(by_reason.items())[-MOST_FAILURES:]:
+        more = f" and {len(others):,} more" if others else ""
+        say(console, f"Task {first.task} of round {first.round}{more} failed: {reason}", "yellow")
+    if found.state == "complete":
+        say(console, f"Report: {run / REPORT}")
+    elif not found.jobs:
+        say(console, "To finish it, run or submit the study again with this --out.")

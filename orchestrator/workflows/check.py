@@ -1,0 +1,95 @@
+"""One nominal simulation of a study, and what a run of it would meet."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from orchestrator.errors import InputError
+from orchestrator.execution.workers import core_count
+from orchestrator.model import Description, Variable
+from orchestrator.report.console import counted, probability, quantity
+from orchestrator.study import Spec, Study, StudyLike
+from orchestrator.workflows.prepare import (
+    NOTHING_MEASURED,
+    NOTHING_VARIES,
+    Prepared,
+    prepare,
+    resolve_study,
+)
+from orchestrator.workflows.session import Session
+from orchestrator.workflows.strategy import validate_prior
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """What `check` found."""
+
+    study: Study
+    corners: dict[str, Description]
+    variables: tuple[Variable, ...]
+    simulations: int
+    """The most that a run would take, over all corners."""
+    cores: int
+    seconds: float
+    """How long those would take on the `cores`."""
+    warnings: tuple[str, ...]
+
+
+def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) -> Check:
+    """Raises if the study is invalid or its nominal does not simulate, and warns of the rest."""
+    cores = core_count(jobs)
+    with prepare(resolve_study(study), engine=engine) as prepared:
+        warnings = [*prepared.warnings, *_nominal_warnings(prepared)]
+        budget = prepared.study.method.samples
+        try:
+            validate_prior(prepared.study)
+        except InputError as error:
+            warnings.append(str(error))
+        if all(model.about.variables for model in prepared.models.values()):
+            try:
+                session = Session(prepared, None)
+                budget = session.budget
+                warnings += _design_warnings(session)
+            except InputError as error:
+                warnings.append(f"a run would be refused: {error}")
+        corners = {name: model.about for name, model in prepared.models.items()}
+        return Check(
+            study=prepared.study,
+            corners=corners,
+            variables=prepared.variables,
+            simulations=budget * len(corners),
+            cores=cores,
+            seconds=budget * sum(about.seconds for about in corners.values()) / cores,
+            warnings=tuple(dict.fromkeys(warnings)),
+        )
+
+
+def meets(spec: Spec, value: float | None) -> bool:
+    if value is None:
+        return False
+    return (spec.min is None or value >= spec.min) and (spec.max is None or value <= spec.max)
+
+
+def _nominal_warnings(prepared: Prepared) -> Iterator[str]:
+    for corner, model in prepared.models.items():
+        if not model.about.variables:
+            yield prepared.at(corner, NOTHING_VARIES)
+        if not model.about.metrics:
+            yield NOTHING_MEASURED
+        for name, spec in prepared.study.specs.items():
+            if not meets(spec, value := model.about.nominal.get(name)):
+                found = "is not measured" if value is None else f"is {quantity(value)}"
+                yield prepared.at(corner, f"the nominal circuit misses a spec: {name} {found}")
+
+
+def _design_warnings(session: Session) -> Iterator[str]:
+    if session.rule is None:
+        return
+    yield from session.rule.design.warnings
+    target = session.study.target
+    # With no failure at all, the exact interval still reaches to about 3.7 / samples.
+    if target is not None and 3.69 / session.budget > target.failure:
+        yield (
+            f"{counted(session.budget, 'sample')} cannot show a failure probability below "
+            f"{probability(target.failure)}; that takes about {3.7 / target.failure:,.0f}, "
+            "or `method: high-sigma`"
+        )

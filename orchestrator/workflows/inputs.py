@@ -1,0 +1,30 @@
+"""The normals behind the samples of a run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from orchestrator.arrays import Floats, Ints
+from orchestrator.errors import InputError, Place
+from orchestrator.methods.monte_carlo import MonteCarlo
+from orchestrator.store import Run
+from orchestrator.store.run import columns_of
+
+
+def points_of(run: Run, corner: str | None, indices: Ints | Sequence[int]) -> Floats:
+    """The points that were simulated, with a column for each of `run.about(corner).variables`."""
+    corner, wanted = run.corner_named(corner), np.asarray(indices, np.int64)
+    about, count = run.about(corner), run.summary.at(corner).samples
+    if len(outside := wanted[(wanted < 0) | (wanted >= count)]):
+        cause = f"the run has no sample {outside[0]}; its {count:,} samples are numbered from 0"
+        raise InputError(cause, Place(str(run.folder)))
+    if not len(wanted):
+        return np.empty((0, len(about.variables)))
+    study, variables = run.study, run.variables
+    if study.method.name != "monte-carlo":
+        return run.stored_points(corner, wanted)
+    design = MonteCarlo(variables, study.method.samples, study.seed, plan=study.variation.plan)
+    points = design.points_at(wanted).astype(np.float32)
+    if about.variables != variables:
+        points = points[:, columns_of(about, variables)]
+    return points.astype(np.float64)
