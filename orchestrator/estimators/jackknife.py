@@ -33,20 +33,21 @@ class Jackknife:
 def jackknife(values: Floats, lots: Ints | None = None) -> Jackknife | None:
     """Of the measured `values`; None if they are too few. A unit is a sample, or a whole lot."""
     measured = np.isfinite(values)
-    counts = _by_unit(measured.astype(np.float64), lots)
+    counts = by_unit(measured.astype(np.float64), lots)
     if np.count_nonzero(counts) < FEWEST:
         return None
     centre = np.median(values[measured])
     deviations = np.where(measured, values - centre, 0.0)
     count, first, second = (
         sums.sum() - np.append(0.0, sums)
-        for sums in (counts, _by_unit(deviations, lots), _by_unit(deviations**2, lots))
+        for sums in (counts, by_unit(deviations, lots), by_unit(deviations**2, lots))
     )
     variance = np.maximum(second - first**2 / count, 0) / (count - 1)
     return Jackknife(centre + first / count, np.sqrt(variance))
 
 
-def _by_unit(values: Floats, lots: Ints | None) -> Floats:
+def by_unit(values: Floats, lots: Ints | None) -> Floats:
+    """The sum over each lot or, without lots, the values as they are."""
     return values if lots is None else np.bincount(lots, values).astype(np.float64)
 
 
@@ -94,7 +95,8 @@ def difference(base: Floats, new: Floats, *, paired: bool) -> Difference:
 def _variance(left_out: Floats) -> tuple[float, float]:
     """The jackknife variance, and Satterthwaite's freedom: few, if a few units make most of it."""
     units = len(left_out)
-    squares = (left_out - left_out.mean()) ** 2
+    moves = left_out - left_out[0]  # exactly zero for a constant, which a mean would not leave
+    squares = (moves - moves.mean()) ** 2
     total = float(squares.sum())
     if total == 0:
         return 0.0, units - 1

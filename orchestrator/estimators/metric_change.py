@@ -1,14 +1,15 @@
 """How one metric's mean, spread and margin to its spec moved between two revisions."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from orchestrator.arrays import Floats, Ints
 from orchestrator.estimators.change import FALSE_ALARMS, Judgement, Standard, Z
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.estimators.jackknife import FEWEST, Difference, Jackknife, difference, jackknife
+from orchestrator.estimators.jackknife import FEWEST, Jackknife, by_unit, difference, jackknife
 
 Limits = tuple[float | None, float | None]
 """A spec's minimum and maximum."""
@@ -34,6 +35,18 @@ class MetricChange:
     """From the mean to the nearer limit, in that revision's own standard deviations."""
     judgement: Judgement | None = None
     """Of the margin; None without a spec, or without a spread to measure it in."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Side:
+    """One revision against one limit."""
+
+    inside: Floats
+    """How far inside it each sample is."""
+    margin: Floats
+    """Laid out as in `Jackknife`."""
+    std: float
+    lots: Ints | None
 
 
 def compare_metric(
@@ -67,7 +80,8 @@ def compare_metric(
     spreads = Shift(float(before.std[0]), float(after.std[0]), growth)
     if not specified:
         return MetricChange(means, spreads, Shift())
-    margin, p_value = _margin(_sides(before, limits), _sides(after, limits), standard, paired)
+    sides = _sides(base, before, limits, lots[0]), _sides(new, after, limits, lots[1])
+    margin, p_value = _margin(*sides, standard, paired)
     assert margin.change is not None
     samples = min(len(base), len(new))
     return MetricChange(means, spreads, margin, _judge(margin.change, p_value, samples, standard))
@@ -83,38 +97,70 @@ def _moments(values: Floats) -> tuple[float | None, float | None]:
     return mean, float(measured.std(ddof=1)) if len(measured) > 1 else None
 
 
-def _sides(moments: Jackknife, limits: Limits) -> list[Floats]:
-    """The margin to each limit."""
+def _sides(values: Floats, moments: Jackknife, limits: Limits, lots: Ints | None) -> list[_Side]:
+    std = float(moments.std[0])
     return [
-        sign * (moments.mean - limit) / moments.std
+        _Side(sign * (values - limit), sign * (moments.mean - limit) / moments.std, std, lots)
         for sign, limit in zip((1, -1), limits, strict=True)
         if limit is not None
     ]
 
 
 def _margin(
-    before: list[Floats], after: list[Floats], standard: Standard, paired: bool
+    before: list[_Side], after: list[_Side], standard: Standard, paired: bool
 ) -> tuple[Shift, float]:
     """The margin's change, and the p-value of a loss beyond the tolerance.
 
     Which limit is nearer is itself uncertain when the mean is near the middle, so every pairing
     of a new side with an old one is tested, and the answer holds whichever are truly nearer.
     """
-    pairings = [[difference(old, side, paired=paired) for old in before] for side in after]
 
-    def each(figure: Callable[[Difference], float]) -> Floats:
-        return np.array([[figure(pairing) for pairing in row] for row in pairings])
+    def tested(base: _Side, new: _Side) -> tuple[float, float, float]:
+        change = difference(base.margin, new.margin, paired=paired)
+        bounds, p_value = change.interval(), change.p_below(-standard.tolerance)
+        if p_value < 0.5:
+            p_value = max(p_value, _p_by_chance(base, new, paired))
+        return bounds.low, bounds.high, p_value
 
-    base, new = (min(float(side[0]) for side in sides) for sides in (before, after))
-    low = -_ceiling(-each(lambda pairing: pairing.interval().low).T)
-    high = _ceiling(each(lambda pairing: pairing.interval().high))
-    p_value = _ceiling(each(lambda pairing: pairing.p_below(-standard.tolerance)))
-    return Shift(base, new, Estimate(new - base, low, high)), standard.adjusted(p_value)
+    lows, highs, p_values = np.array([[tested(old, side) for side in after] for old in before]).T
+    base, new = (min(float(side.margin[0]) for side in sides) for sides in (before, after))
+    change = Estimate(new - base, -_ceiling(-lows.T), _ceiling(highs))
+    return Shift(base, new, change), standard.adjusted(_ceiling(p_values))
 
 
 def _ceiling(bounds: Floats) -> float:
     """An upper bound on min(a) - min(b), from upper bounds on each a[row] - b[column]."""
     return float(min(bounds.max(axis=1).min(), bounds.diagonal().max()))
+
+
+def _p_by_chance(base: _Side, new: _Side, paired: bool) -> float:
+    """How often the margin would drop as far if samples were dealt to the revisions at random.
+
+    In a long-tailed metric a few samples make the spread, and if these all happen to grow, the
+    jackknife sees a certain loss. Here the change is written as a sum over samples, so that a few
+    count as a few; the tail of such a self-normalised sum is about normal, or lighter (Efron,
+    "Student's t-test under symmetry conditions").
+    """
+    distance = (base.margin[0] * base.std + new.margin[0] * new.std) / 2
+    per_mean = (1 / base.std + 1 / new.std) / 2
+    per_variance = distance / (base.std * new.std * (base.std + new.std))
+    sides, scores, counts = (base, new), [], []
+    for side in sides:
+        count = int(np.isfinite(side.inside).sum())
+        squares = (side.inside - side.margin[0] * side.std) ** 2 * count / (count - 1)
+        scores.append(per_mean * side.inside - per_variance * squares)
+        counts.append(count)
+    centre = np.nanmean(np.concatenate(scores))
+    before, after = (
+        by_unit(np.nan_to_num(score - centre), side.lots)
+        for score, side in zip(scores, sides, strict=True)
+    )
+    if paired:
+        variance = ((after / counts[1] - before / counts[0]) ** 2).sum()
+    else:
+        variance = (before @ before + after @ after) / (counts[0] * counts[1])
+    drop = new.margin[0] - base.margin[0]
+    return float(ndtr(drop / math.sqrt(variance))) if variance > 0 else 1.0
 
 
 def _judge(change: Estimate, p_value: float, samples: int, standard: Standard) -> Judgement:

@@ -1,6 +1,8 @@
 """A comparison in words and tables, which every format of it shares."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 from orchestrator.estimators.change import Finding, Judgement
 from orchestrator.estimators.estimate import Estimate
@@ -26,7 +28,7 @@ _URGENCY = list(_TONES)
 def headline(comparison: Comparison) -> Line:
     checks = sorted(comparison.checks(), key=lambda check: _urgency(check.judgement))
     alike = [c for c in checks if c.judgement.finding == checks[0].judgement.finding]
-    more = f" (and {counted(len(alike) - 1, 'more check')})" if len(alike) > 1 else ""
+    more = f", and {counted(len(alike) - 1, 'more check')} likewise" if len(alike) > 1 else ""
     if comparison.regression:
         return Line(f"Regression: {describe(comparison, checks[0])}{more}.", "bad")
     if comparison.identical:
@@ -49,11 +51,14 @@ def describe(comparison: Comparison, check: Check) -> str:
     where = where if len(comparison.corners) > 1 else ""
     if isinstance(check.change, YieldChange):
         noun, base, new = _yield_words(comparison, check.change)
-        return f"the {noun}{where} went from {base} to {new}"
+        clause = f"the {noun}{where} went from {base} to {new}"
+        if check.judgement.finding == "unsettled" and comparison.basis != "intervals":
+            clause += f", which may hide a drop of {100 * check.change.change.high:.2g} points"
+        return clause
     margin = check.change.margin
     if margin.change is None:
         return f"there are too few samples to judge the margin of {check.metric}{where}"
-    span = f"95% interval of the change {margin.change.low:+.2f}σ to {margin.change.high:+.2f}σ"
+    span = f"a change of {margin.change.low:+.2f}σ to {margin.change.high:+.2f}σ"
     went = f"went from {margin.base:.2f}σ to {margin.new:.2f}σ"
     return f"the margin of {check.metric}{where} {went} ({span})"
 
@@ -124,7 +129,8 @@ def _yields(comparison: Comparison) -> Grid:
         if isinstance(change := check.change, YieldChange):
             _, base, new = _yield_words(comparison, change)
             gain = Estimate(-change.change.estimate, -change.change.high, -change.change.low)
-            points = _change(gain, lambda share: f"{100 * share + 0.0:+.3g}")
+            decimals = max(1, -1 - math.floor(math.log10(gain.high - gain.low or 1)))
+            points = _change(gain, partial(_points, decimals=decimals))
             flips = [f"{change.broke or 0:,}", f"{change.fixed or 0:,}"]
             rows.append(
                 [check.corner or "(all)", base, new, points, *flips, *_finding(check.judgement)]
@@ -142,6 +148,10 @@ def _yields(comparison: Comparison) -> Grid:
     )
     unused = {"paired": (), "independent": headers[4:6], "intervals": headers[3:6]}
     return _by_corner(comparison, Grid(headers, rows).without(*unused[comparison.basis]))
+
+
+def _points(share: float, *, decimals: int) -> str:
+    return f"{100 * share + 0.0:+.{decimals}f}"
 
 
 def _metrics(comparison: Comparison) -> list[tuple[str, str, MetricChange]]:
@@ -193,7 +203,9 @@ def _sides(shift: Shift) -> tuple[float | None, float | None]:
 
 
 def _change(change: Estimate | None, show: Callable[[float], str]) -> str:
-    return ABSENT if change is None else with_interval(change, show)
+    if change is None:
+        return ABSENT
+    return "none" if change.low == change.high == 0 else with_interval(change, show)
 
 
 def _flipped(comparison: Comparison) -> list[tuple[str, Flip]]:

@@ -61,14 +61,14 @@ def quantity(value: float | None, unit: str = "", digits: int = 4) -> str:
 def percent(share: float, extra: int = 0) -> str:
     """A yield, with decimals enough to show two digits of its distance from 0 and from 100%.
 
-    So 95.8%, 99.958% and 99.99999932%: only a yield of exactly 1 reads as 100%.
+    So 42.0%, 95.80%, 99.958% and 99.99999932%: only a yield of exactly 1 reads as 100%.
     """
     gap = min(share, 1 - share)
     if gap <= 0:
         return f"{share:.0%}"
     if share < 1e-6:
         return f"{100 * share:.1e}%"
-    decimals = max(1, -1 - math.floor(math.log10(gap) + 1e-9)) + extra
+    decimals = max(1 + (share >= 0.9), -1 - math.floor(math.log10(gap) + 1e-9)) + extra
     return f"{share:.{min(14, decimals)}%}"
 
 
@@ -82,12 +82,12 @@ def probability(value: float) -> str:
 
 
 def interval(estimate: Estimate, show: Callable[[float], str] = percent) -> str:
-    """`94.8% to 96.6%`."""
+    """`74.8% to 76.6%`."""
     return f"{show(estimate.low)} to {show(estimate.high)}"
 
 
 def with_interval(estimate: Estimate, show: Callable[[float], str] = percent) -> str:
-    """`95.8% (94.8% to 96.6%)`."""
+    """`75.8% (74.8% to 76.6%)`."""
     return f"{show(estimate.estimate)} ({interval(estimate, show)})"
 
 

@@ -17,6 +17,7 @@ from orchestrator.report.findings import (
     ranked_metrics,
     specs_grid,
 )
+from orchestrator.report.fusion.text import run_blocks
 from orchestrator.report.method_sections import method_section
 from orchestrator.report.metric_sections import correlations, distributions
 from orchestrator.report.page import render_page
@@ -48,6 +49,7 @@ def _sections(run: Run) -> list[Section]:
     return [
         *_specs(run, units),
         *_metrics(run, units),
+        Section("With the prior", run_blocks(run.summary.fused) if run.summary.fused else []),
         distributions(run, samples, units),
         method_section(run, samples),
         correlations(run, samples[run.corner_named(None)], units),

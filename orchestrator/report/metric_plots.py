@@ -1,6 +1,7 @@
 """One metric against its limits. Samples are binned or thinned first, so a million cost no more."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -66,7 +67,9 @@ def histogram(spread: Spread) -> Plot:
         notes = _frame(ax, spread, edges[0], edges[-1])
         outside = sum(int(((v < low) | (v > high)).sum()) for v in spread.ordered.values())
         notes += f" {counted(outside, 'outlier')} not drawn." if outside else ""
-        return Plot(style.svg(fig), f"Distribution.{notes}")
+        return Plot(
+            style.svg(fig), f"Histogram{', with the limits dashed' if spread.spec else ''}.{notes}"
+        )
 
 
 def _bulk(spread: Spread) -> tuple[float, float]:
@@ -106,7 +109,7 @@ def quantile_plot(spread: Spread) -> Plot:
         ax.set_ylim(-reach, reach)
         ax.yaxis.set_major_locator(MaxNLocator(7, integer=True))
         notes = _frame(ax, spread, *spread.extent)
-        caption = "Normal quantiles. Where the dots leave the line, Cpk misjudges the tail."
+        caption = "Normal quantiles: straight if Gaussian."
         return Plot(style.svg(fig), caption + notes)
 
 
@@ -123,27 +126,27 @@ def yield_curve(spread: Spread, *, independent: bool) -> Plot:
     floor = 0.4 / total
     low, high = spec_bounds(spread.spec)
     limits = np.unique(values[_thinned_ranks(len(values))])
-    curves = {
-        "minimum": (np.isfinite(low), _passing(values, limits, high)),
-        "maximum": (np.isfinite(high), _passing(values, low, limits)),
-    }
+    curves: dict[Literal["pre", "post"], Ints] = {}
+    if spread.spec is None or np.isfinite(low):
+        curves["pre"] = _passing(values, limits, high)
+    if spread.spec is None or np.isfinite(high):
+        curves["post"] = _passing(values, low, limits)
     with style.figure(*SIZE) as fig:
         ax = style.axes(fig, title=spread.name, ylabel="yield", left=0.85)
-        for (side, (given, passing)), colour in zip(curves.items(), style.PALETTE, strict=False):
-            if spread.spec and not given:
-                continue
+        for step, passing in curves.items():
             failing = [clopper_pearson(total - count, total) for count in passing.tolist()]
             best, least, most = np.maximum([(f.estimate, f.low, f.high) for f in failing], floor).T
-            ax.plot(limits, best, color=colour, label=f"moving the {side}")
+            ax.step(limits, best, where=step, color=style.BLUE, lw=1.2)
             if independent:
-                ax.fill_between(limits, least, most, color=colour, alpha=0.16, lw=0)
+                ax.fill_between(limits, least, most, step=step, color=style.BLUE, alpha=0.16, lw=0)
         style.log_axis(ax, ticks=6)
         ax.yaxis.set_major_formatter(FuncFormatter(lambda p, _: f"{100 * (1 - p):.10g}%"))
         ax.set_ylim(1, floor)
         notes = _frame(ax, spread, values[0], values[-1])
         where = f" at {next(iter(spread.ordered))}" if len(spread.ordered) > 1 else ""
         band = ", with its 95% interval" if independent else ""
-        return Plot(style.svg(fig), f"Yield against the limit{where}{band}.{notes}")
+        sides = "the minimum (left) and the maximum" if len(curves) > 1 else "the limit"
+        return Plot(style.svg(fig), f"Yield against {sides}{where}{band}.{notes}")
 
 
 def _passing(ordered: Floats, low: float | Floats, high: float | Floats) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 from orchestrator.arrays import Floats
 from orchestrator.report import metric_plots, style
 from orchestrator.report.blocks import Block, Grid, Line, Plot, Section
-from orchestrator.report.console import quantity
+from orchestrator.report.console import counted, quantity
 from orchestrator.report.findings import ranked_corners, ranked_metrics
 from orchestrator.report.metric_plots import Spread
 from orchestrator.store import Run, Samples
@@ -51,6 +51,14 @@ def _metric(
     low, high = spread.extent
     if high - low <= 1e-12 * abs(high):
         yield Line(f"{name} is {quantity(high, unit)} wherever it was measured.", "muted")
+    elif all(np.isin(values, (low, high)).all() for values in ordered.values()):
+        where = f" at {next(iter(ordered))}" if len(run.corners) > 1 else ""
+        lows = int((spread.first == low).sum())
+        levels = ((low, lows), (high, len(spread.first) - lows))
+        told = (
+            f"{quantity(value, unit)} in {counted(count, 'simulation')}" for value, count in levels
+        )
+        yield Line(f"{name}{where} is {' and '.join(told)}.", "muted")
     elif not run.plain:
         yield metric_plots.search_plot(name, unit, spec, first)
     else:
@@ -86,7 +94,9 @@ def correlations(run: Run, samples: Samples, units: dict[str, str]) -> Section:
     where = f" at {run.corner_named(None)}" if len(run.corners) > 1 else ""
     count = len(columns[names[0]])
     note = Line(f"Spearman's rank correlation{where}, over {count:,} samples.", "muted")
-    plots = [_scatter(samples, names[i], names[j], units) for i, j in pairs[:3]]
+    graded = [len(np.unique(values)) > 2 for values in columns.values()]
+    drawn = [(i, j) for i, j in pairs if graded[i] and graded[j]][:3]
+    plots = [_scatter(samples, names[i], names[j], units) for i, j in drawn]
     return Section("Correlations", [note, grid, *plots])
 
 

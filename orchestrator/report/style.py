@@ -130,7 +130,7 @@ def legend_below(ax: Axes) -> None:
     """A legend in the place of the x label, where it hides no data and needs no search."""
     ax.legend(
         loc="upper center",
-        bbox_to_anchor=(0.46, -0.075),
+        bbox_to_anchor=(0.46, -0.1),
         ncols=3,
         fontsize=7.5,
         borderpad=0,

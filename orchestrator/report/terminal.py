@@ -12,6 +12,7 @@ from orchestrator.report.findings import (
     regions_grid,
     specs_grid,
 )
+from orchestrator.report.fusion.text import run_blocks
 from orchestrator.report.units import units_of
 from orchestrator.report.verdict import headline, qualifiers, recipe
 from orchestrator.store import Run
@@ -41,4 +42,4 @@ def _tables(run: Run) -> list[Block]:
     if summary.attribution:
         names = [name for name in ranked_metrics(run) if name in summary.attribution]
         blocks.append(attribution_grid(summary.attribution, names[:_MOST_ATTRIBUTED]))
-    return blocks
+    return blocks + (run_blocks(summary.fused) if summary.fused else [])

@@ -53,7 +53,7 @@ def _claim(run: Run, failure: Failure) -> str:
     if aim and aim.sigma:
         target = f", against a target of {aim.sigma:g}σ ({probability(aim.failure)} failing)"
     elif aim and aim.yield_:
-        target = f", against a target yield of {100 * aim.yield_:.12g}%"
+        target = f", against a target {'' if run.plain else 'yield '}of {100 * aim.yield_:.12g}%"
     if run.plain and not failure.bound:
         show = _telling_apart(failure.complement(), None if aim is None else 1 - aim.failure)
         share, span = show(1 - failure.estimate), interval(failure.complement(), show)
@@ -91,15 +91,14 @@ def qualifiers(run: Run) -> list[Line]:
         lines.append(f"{summary.failures:,} of {total} failed{where}{far}.")
     if lost := _lost(run):
         lines.append(lost)
-    if summary.failure_without_errors:
-        share = with_interval(summary.failure_without_errors.complement())
-        lines.append(f"Among the samples that could be simulated, the yield is {share}.")
     if failure and len(run.corners) > 1 and summary.worst_corner:
         lines.append(f"The worst corner is {summary.worst_corner}.")
     if failure and failure.bound:
         lines.append("The corners were sampled apart, so their sum bounds the chance of failing.")
     if summary.array:
         cells, working = summary.array.cells, with_interval(summary.array.working)
+        if failure and failure.estimate == 0:
+            working = f"at least {percent(summary.array.working.low)}"
         lines.append(f"An array of {cells:,} such cells, without redundancy, yields {working}.")
     if summary.stopped_early:
         lines.append(f"Stopped early: {summary.stopped_early.rstrip('.')}.")

@@ -100,7 +100,7 @@ def _changed_specs(base: Baseline, new: Baseline, basis: Basis) -> Iterator[str]
         outcome = "Both revisions are held to the new specs"
         if basis == "intervals":
             outcome = "Each run is held to its own, so they may differ for that reason alone"
-        yield f"The spec of {_listed(changed)} changed. {outcome}."
+        yield f"The specs changed for {_listed(changed)}. {outcome}."
 
 
 def _listed(names: Iterable[str]) -> str:

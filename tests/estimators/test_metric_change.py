@@ -71,6 +71,20 @@ def test_a_small_baseline_of_a_long_tailed_metric_raises_no_false_alarm():
     assert findings.count("worse") <= 0.05 * 300
 
 
+def test_a_few_outliers_that_all_grow_are_no_certain_loss():
+    base = np.append(normals(200), [40, 41, 42])
+    new = np.append(normals(200), [60, 61, 62])
+    found = compare_metric(base, new, (None, 200), Standard(2), paired=True)
+    assert found.margin.change.estimate < -10
+    assert found.judgement.finding == "unsettled"
+
+
+def test_a_loss_is_found_although_the_mean_moved_away_from_the_limit():
+    base = normals(100)
+    found = compare_metric(base, 2 * base - 6, (None, 10), Standard(2), paired=True)
+    assert found.judgement.finding == "worse"
+
+
 def test_intervals_allow_for_samples_that_share_a_lot():
     rng, lots = np.random.default_rng(3), np.repeat(np.arange(20), 25)
     covered = 0
