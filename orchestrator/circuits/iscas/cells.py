@@ -23,7 +23,7 @@ class Cell:
     """The level of the other pins that lets one pin through: high for a NAND, low for a NOR."""
 
     @property
-    def fingers(self) -> tuple[float, float]:
+    def fingers(self) -> tuple[int, int]:
         """The width of each n and p transistor. A stack drives as strongly as the inverter."""
         return (2 * self.pins, 3) if self.idle else (2, 3 * self.pins)
 
@@ -68,6 +68,10 @@ class Network:
     def cells(self) -> list[Cell]:
         used = {stage.cell for stage in self.stages}
         return [cell for name, cell in CELLS.items() if name in used]
+
+    @property
+    def gates(self) -> list[str]:
+        return list(dict.fromkeys(stage.gate for stage in self.stages))
 
     def evaluate(self, vectors: Bools) -> dict[str, Bools]:
         """The value of every net, for `vectors` with a row for each input."""

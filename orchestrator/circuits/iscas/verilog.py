@@ -8,7 +8,7 @@ from orchestrator.circuits.iscas.logic import Gate, Logic, connect, known_kind, 
 from orchestrator.circuits.iscas.tokens import END, Tokens
 from orchestrator.errors import InputError, Place
 
-_DECLARATIONS = ("input", "output", "wire", "tri", "supply0", "supply1")
+_DECLARATIONS = ("input", "output", "inout", "wire", "tri", "supply0", "supply1")
 _OPERATORS = (  # from the loosest to the tightest
     {"||": "or"},
     {"&&": "and"},
@@ -57,21 +57,20 @@ class _Module:
         tokens.name()
         if tokens.accept("("):
             while not tokens.accept(")"):
-                if tokens.word in (*_DECLARATIONS, "inout"):
+                if tokens.word in _DECLARATIONS:
                     self._declaration()
                 elif not tokens.accept(","):
                     tokens.name()
         tokens.expect(";")
         while not tokens.accept("endmodule"):
-            self._statement()
+            if tokens.word in _DECLARATIONS:
+                self._declaration()
+            elif tokens.word != ";":
+                self._statement()
             tokens.expect(";")
 
     def _statement(self) -> None:
         tokens = self.tokens
-        if tokens.word == ";":
-            return
-        if tokens.word in (*_DECLARATIONS, "inout"):
-            return self._declaration()
         place, word = tokens.place, tokens.take()
         if word in ("always", "always_ff", "always_latch", "reg"):
             raise sequential(f"'{word}' describes a flip-flop or behaviour, not gates", place)

@@ -1,0 +1,83 @@
+"""From a study to a model of either fidelity."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from orchestrator.circuits.iscas.characterise import Laboratory, characterise
+from orchestrator.circuits.iscas.deck import Stimulus, network_deck
+from orchestrator.circuits.iscas.design import Block, read_block
+from orchestrator.circuits.iscas.gates import BLOCK, GateCircuit, GateModel
+from orchestrator.circuits.iscas.library import Units
+from orchestrator.circuits.iscas.transistors import build_transistor_model
+from orchestrator.circuits.iscas.variation import (
+    build_process,
+    grouped_by_gate,
+    needs_transistors,
+    with_default,
+)
+from orchestrator.files.cache import digest
+from orchestrator.model import Description, Model
+from orchestrator.study import Corner, Study
+
+POOR_FIT = 0.10
+_ROOM_TEMPERATURE = 27.0
+
+
+def build(study: Study, corner: Corner, engine: str) -> Model:
+    block = read_block(study, corner)
+    study = grouped_by_gate(with_default(study), block.network)
+    builder = build_transistor_model if block.design.fidelity == "transistor" else _gate_model
+    return builder(study, corner, block, engine)
+
+
+def _gate_model(study: Study, corner: Corner, block: Block, engine: str) -> Model:
+    for key in ("metrics", "analysis"):
+        if getattr(study, key):
+            raise needs_transistors(f"runs no ngspice, so cannot take '{key}'", study.place(key))
+    network, technology, vdd = block.network, block.design.models, block.parameters.vdd
+    temperatures = (corner.temperature, study.temperature, _ROOM_TEMPERATURE)
+    temperature = next(value for value in temperatures if value is not None)
+    process = build_process(study, network, technology, vdd=vdd, temperature=temperature)
+    centres = {axis.name: axis.centre for axis in process.axes}
+    vdd, temperature = centres.get("vdd", vdd), centres.get("temperature", temperature)
+    block = replace(block, parameters=replace(block.parameters, vdd=vdd))
+
+    conditions = Corner(
+        temperature=temperature, parameters=block.switches, sections=corner.sections
+    )
+    laboratory = Laboratory(study, technology, conditions, vdd, process.axes, engine)
+    cells, probe = characterise(network.cells, laboratory, timed=block.design.delay)
+    units = Units.of(technology.growth)
+    circuit = GateCircuit(network, block.standby, block.parameters, units, cells, process)
+    deck, _ = network_deck(block, Stimulus((block.standby,)))
+    return GateModel(circuit, _describe(circuit, probe, deck))
+
+
+def _describe(circuit: GateCircuit, probe: Description, deck: str) -> Description:
+    process = circuit.process
+    origin = np.zeros((BLOCK, len(process.variables)))
+    nominal = circuit.simulate(origin[:1]).values[0]
+    started = time.thread_time()
+    circuit.simulate(origin)
+    seconds = (time.thread_time() - started) / len(origin)
+    errors = circuit.fit_error
+    reaches = ", ".join(map(str, process.axes))
+    return Description(
+        identity=digest(circuit.to_json()),
+        engine=probe.engine,
+        variables=process.variables,
+        quantities=process.quantities,
+        nominal=dict(zip(circuit.metrics, nominal.tolist(), strict=True)),
+        seconds=seconds,
+        deck=deck,
+        versions=probe.versions,
+        warnings=tuple(
+            f"the cell models fit the {metric} to only {error:.0%} (RMS) over {reaches}; truncate "
+            "the variation, or check the result with 'fidelity: transistor'"
+            for metric, error in errors.items()
+            if error > POOR_FIT
+        ),
+        fit_error=errors,
+    )

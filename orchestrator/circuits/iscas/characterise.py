@@ -1,0 +1,171 @@
+"""Cell models from ngspice, fitted over the range that a study's variation reaches, and cached."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from orchestrator.arrays import Floats
+from orchestrator.circuits.iscas import benches
+from orchestrator.circuits.iscas.cells import CELLS, Cell
+from orchestrator.circuits.iscas.library import CellModel, fit_arcs, fit_capacitance, fit_leakage
+from orchestrator.circuits.iscas.process import OF_THE_DIE, Axis
+from orchestrator.circuits.technology import Technology
+from orchestrator.errors import InputError, SimulationError
+from orchestrator.files.cache import digest, recall, remember
+from orchestrator.model import Description, Model, Status
+from orchestrator.spice import compile_deck
+from orchestrator.study import Corner, Netlist, Study
+from orchestrator.study.values import Amount
+
+FORMAT = 1
+"""Part of every cache key. Raise it when the points or the fits change."""
+
+_REACH = 2.0
+"""The ends of each axis, in sigmas of the truncated normal that the points are drawn from."""
+_POINTS_PER_TERM = 2.5
+_TYPICAL_POINTS = 16
+_THREADS = 2
+
+
+@dataclass(frozen=True, slots=True)
+class Laboratory:
+    """All that decides a cell's model."""
+
+    study: Study
+    """Lends its folder, time limit and the lines that messages name."""
+    technology: Technology
+    corner: Corner
+    """The temperature, and the sections and `.param`s of the library."""
+    vdd: float
+    axes: Sequence[Axis]
+    engine: str
+
+
+def characterise(
+    cells: Sequence[Cell], laboratory: Laboratory, *, timed: bool
+) -> tuple[dict[str, CellModel], Description]:
+    """The model of each cell, and the description of a probe that vouches for the simulator."""
+    probe = _probe(laboratory)
+
+    def cached(cell: Cell) -> CellModel:
+        decks = [benches.leakage_bench([cell], laboratory.technology, laboratory.vdd)]
+        if timed:
+            decks.append(benches.timing_bench(cell, laboratory.technology, laboratory.vdd))
+        # The probe's identity covers the text of the library and its sections, and the axes.
+        key = digest([FORMAT, probe.identity, probe.versions, decks])
+        if (stored := recall("cells", key)) is not None:
+            return CellModel.from_json(stored)
+        model = _measure(cell, decks, laboratory)
+        remember("cells", key, model.to_json())
+        return model
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        widest_first = sorted(cells, key=lambda cell: -cell.pins)
+        models = dict(zip(widest_first, pool.map(cached, widest_first), strict=True))
+    return {cell.name: models[cell] for cell in cells}, probe
+
+
+def _probe(laboratory: Laboratory) -> Description:
+    cells = [CELLS[name] for name in ("inv", "nand2", "nor2")]
+    bench = benches.leakage_bench(cells, laboratory.technology, laboratory.vdd)
+    study = laboratory.study
+    with closing(_compile(bench, laboratory, {"netlist": study.variation.netlist})) as model:
+        about = model.about
+    if len(about.variables) > len(laboratory.axes):
+        raise InputError(
+            "the models have statistics of their own, which the gate model cannot follow; set "
+            "'variation: {netlist: false}', or use 'fidelity: transistor'",
+            study.place("circuit", "models"),
+        )
+    return about
+
+
+def _measure(cell: Cell, decks: Sequence[benches.Bench], laboratory: Laboratory) -> CellModel:
+    axes = [a.name if a.name in OF_THE_DIE else f"die.{a.name}" for a in laboratory.axes]
+    with closing(_compile(decks[0], laboratory, {})) as model:
+        count = round(_POINTS_PER_TERM * comb(len(axes) + 4, 4))
+        variates, measured = _simulate(model, _points(model, count), cell, laboratory)
+    total, gate = np.array(list(measured.values())).reshape(-1, 2, count).swapaxes(0, 1)
+    leakage = fit_leakage(_coordinates(variates, axes, count), np.stack([total - gate, gate], 1))
+    if len(decks) == 1:
+        return CellModel(leakage)
+
+    sweep = {
+        f"u_{name}": {"distribution": "uniform", "low": -1, "high": 1} for name in benches.SWEPT
+    }
+    with closing(_compile(decks[1], laboratory, {"parameters": sweep})) as model:
+        count = round(_POINTS_PER_TERM * 4 * comb(len(axes) + 2, 2)) + _TYPICAL_POINTS
+        points = _points(model, count)
+        points[:_TYPICAL_POINTS, [v.name in sweep for v in model.about.variables]] = 0
+        variates, measured = _simulate(model, points, cell, laboratory)
+    x = _coordinates(variates, axes, count)
+    vdd = laboratory.vdd + sum(
+        axis.reach.value * row
+        for axis, row in zip(laboratory.axes, x, strict=True)
+        if axis.name == "vdd"
+    )
+    delays, slews, capacitances = benches.read_timing(measured, cell, laboratory.technology, vdd)
+    load, slew = (benches.swept(name, variates[f"u_{name}"]) for name in benches.SWEPT)
+    return CellModel(
+        leakage,
+        fit_arcs(x, load, slew, delays, slews),
+        fit_capacitance(x[:, :_TYPICAL_POINTS], capacitances[:, :_TYPICAL_POINTS]),
+    )
+
+
+def _compile(bench: benches.Bench, laboratory: Laboratory, extra: dict[str, Any]) -> Model:
+    variation: dict[str, Any] = {"netlist": False, "parameters": {}} | extra
+    sigmas = {}
+    for axis in laboratory.axes:
+        sigma = Amount(axis.reach.value / _REACH, axis.reach.relative)
+        spread = {"sigma": sigma, "truncate": _REACH}
+        if axis.name == "temperature":
+            variation["temperature"] = spread
+        elif axis.name == "vdd":
+            variation["parameters"] = {**variation["parameters"], "vdd": spread}
+        else:
+            sigmas[axis.name] = sigma
+    if sigmas:
+        level = {"sigma": sigmas, "truncate": _REACH}
+        variation["devices"] = [{"match": "x*", "levels": {"die": level}}]
+    text, metrics = bench
+    study = laboratory.study.revised(
+        circuit=Netlist(text=text),
+        parameters={},
+        corners={},
+        variation=variation,
+        metrics=metrics,
+    )
+    return compile_deck(study, laboratory.corner, engine=laboratory.engine)
+
+
+def _points(model: Model, count: int) -> Floats:
+    return np.random.default_rng(FORMAT).standard_normal((count, len(model.about.variables)))
+
+
+def _simulate(
+    model: Model, points: Floats, cell: Cell, laboratory: Laboratory
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """What each variable was at the points, and what each metric was."""
+    rows, about = model.simulate(points), model.about
+    failed = np.flatnonzero(rows.status != Status.OK)
+    if len(failed):
+        reaches = ", ".join(str(axis) for axis in laboratory.axes) or "no variation"
+        why = rows.notes.get(int(failed[0]), "a measurement is missing")
+        raise SimulationError(
+            f"the cell {cell.name} could not be characterised at {len(failed)} of {len(points)} "
+            f"points around {laboratory.vdd:g} V and {laboratory.corner.temperature} °C "
+            f"({reaches}): {why}",
+            laboratory.study.place("variation"),
+        )
+    variates = {v.name: v.variate(z) for v, z in zip(about.variables, points.T, strict=True)}
+    return variates, dict(zip(about.metrics, rows.values.T, strict=True))
+
+
+def _coordinates(variates: Mapping[str, Floats], names: Sequence[str], count: int) -> Floats:
+    return np.array([variates[name] / _REACH for name in names]).reshape(len(names), count)

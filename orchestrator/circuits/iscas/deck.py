@@ -1,0 +1,151 @@
+"""The flat transistor netlist of a network of cells, with meters for leakage and delay."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from orchestrator.circuits.iscas.cells import Cell, Network
+from orchestrator.circuits.iscas.design import Block
+from orchestrator.circuits.schematic import Schematic, new_schematic
+from orchestrator.circuits.technology import Technology
+
+STEP_CONTROL = ".options chgtol=1e-16 trtol=1"
+"""The default charge tolerance exceeds the charge of a gate, so steps would ignore its edges."""
+
+
+@dataclass(frozen=True, slots=True)
+class Stimulus:
+    """Input vectors, one for each slot of time. Leakage is measured at the first."""
+
+    vectors: tuple[tuple[bool, ...], ...]
+    timed: tuple[int, ...] = ()
+    """The slots whose delay counts."""
+    slot: float = 0.0
+
+    def start(self, slot: int) -> float:
+        """When the inputs begin to move to the vector of `slot`. The first slot is a short one."""
+        return (slot - 0.95) * self.slot
+
+
+def with_cells(
+    title: str, technology: Technology, vdd: float, cells: Sequence[Cell], values: Mapping[str, str]
+) -> Schematic:
+    """An empty circuit with its supply, its `.param`s, and a subcircuit for each cell."""
+    top = new_schematic(title, technology.model_copy(update={"supply": vdd}), supply=vdd, **values)
+    for cell in cells:
+        _draw_cell(top, cell)
+    return top
+
+
+def _draw_cell(top: Schematic, cell: Cell) -> None:
+    pins = [f"a{pin}" for pin in range(1, cell.pins + 1)]
+    inner = top.subcircuit(cell.name, *pins, "y")
+    down, up = cell.fingers
+    stack = ["y", *(f"s{node}" for node in range(1, cell.pins)), "0" if cell.idle else "vdd"]
+    for number, (pin, series) in enumerate(zip(pins, pairwise(stack), strict=True), start=1):
+        drain, source = series if cell.idle else ("y", "0")
+        inner.nmos(f"n{number}", drain, pin, source, down)
+        drain, source = ("y", "vdd") if cell.idle else series
+        inner.pmos(f"p{number}", drain, pin, source, up)
+
+
+def network_deck(block: Block, stimulus: Stimulus) -> tuple[str, dict[str, str]]:
+    """The deck, and the expression of each metric that is not a `.meas`."""
+    network, parameters = block.network, block.parameters
+    values = {name: f"{value:.12g}" for name, value in asdict(parameters).items() if name != "vdd"}
+    title = f"{len(block.logic.gates)} logic gates in static CMOS"
+    top = with_cells(title, block.design.models, parameters.vdd, network.cells, values)
+    levels = network.evaluate(np.array(stimulus.vectors).T)
+    _draw_network(top, network, {net: level.tolist() for net, level in levels.items()}, stimulus)
+    testbench = [
+        f".nodeset v({stage.output})={parameters.vdd * levels[stage.output][0]:g}"
+        for stage in network.stages
+    ]
+    metrics = {"leakage": "v(total)", "subthreshold": "v(total) - v(gate)", "gate": "v(gate)"}
+    if not stimulus.timed:
+        return top.deck([*testbench, ".op"]), metrics
+    top.netlist.VCVS("half", "half", "0", "vdd", "0", 0.5)
+    edges = list(_edges(network, {net: levels[net].tolist() for net in network.outputs}, stimulus))
+    end = stimulus.start(len(stimulus.vectors))
+    testbench += [STEP_CONTROL, f".tran {stimulus.slot / 10:.6g} {end:.6g} 0 {stimulus.slot:.6g}"]
+    testbench += [f".meas tran {name} {card}" for name, card, _ in edges]
+    metrics = {
+        "leakage": "v(total)[0]",
+        "subthreshold": "v(total)[0] - v(gate)[0]",
+        "gate": "v(gate)[0]",
+    }
+    latest = _latest([f"{name}-{start:.6g}" for name, _, start in edges])
+    testbench.append(f".meas tran delay param='{latest}-slew/2'")
+    return top.deck(testbench), metrics
+
+
+def meter_leakage(
+    top: Schematic, source: str, nodes: tuple[str, str], high: bool, fed: bool
+) -> None:
+    """Count the current that `source` passes to transistor gates into the `(total, gate)` nodes.
+
+    Tunnelling flows into the gates on a high net and out of those on a low one, so the level
+    gives its sign. It adds to the total where the net is not `fed` from the supply.
+    """
+    total, gate = nodes
+    top.netlist.CCCS(f"{source}__gate", "0", gate, f"v{source}", -1 if high else 1)
+    if high and not fed:
+        top.netlist.CCCS(f"{source}__total", "0", total, f"v{source}", -1)
+
+
+def _draw_network(
+    top: Schematic, network: Network, levels: Mapping[str, list[bool]], stimulus: Stimulus
+) -> None:
+    fanout = Counter(net for stage in network.stages for net in stage.inputs)
+    driven = {stage.output for stage in network.stages}
+    outputs = set(network.outputs)
+    for net in (*network.inputs, *network.ties):
+        if fanout[net] or net in outputs:
+            top.netlist.V(net, net, "0", _waveform(levels[net], stimulus))
+            meter_leakage(top, net, ("total", "gate"), levels[net][0], fed=False)
+    for stage in network.stages:
+        net = stage.output
+        pins = [f"{pin}__pins" if pin in driven else pin for pin in stage.inputs]
+        top.instance(net, stage.cell, *pins, net)
+        load = [f"{fanout[net]}*cwire"] * bool(fanout[net]) + ["cload"] * (net in outputs)
+        if load:
+            top.netlist.C(net, net, "0", "{" + "+".join(load) + "}")
+        if fanout[net]:
+            top.netlist.V(net, f"{net}__pins", net, 0)
+            meter_leakage(top, net, ("total", "gate"), levels[net][0], fed=True)
+    top.netlist.CCCS("supply", "0", "total", "vdd", -1)
+    for node in ("total", "gate"):  # a volt for each ampere
+        top.netlist.R(node, node, "0", 1)
+
+
+def _waveform(levels: Sequence[bool], stimulus: Stimulus) -> str:
+    volts = ["{vdd}" if level else "0" for level in levels]
+    corners = [
+        f"{stimulus.start(slot):.6g} {old} {{{stimulus.start(slot):.6g}+slew}} {new}"
+        for slot, (old, new) in enumerate(pairwise(volts), start=1)
+        if old != new
+    ]
+    return f"pwl(0 {volts[0]} {' '.join(corners)})" if corners else f"dc {volts[0]}"
+
+
+def _edges(
+    network: Network, levels: Mapping[str, list[bool]], stimulus: Stimulus
+) -> Iterator[tuple[str, str, float]]:
+    """A `.meas` and its time origin for each timed edge of an output. With `_`, it is no metric."""
+    for slot in stimulus.timed:
+        for net, level in levels.items():
+            if level[slot - 1] != level[slot] and net not in network.inputs:
+                start, end = stimulus.start(slot), stimulus.start(slot + 1)
+                direction = "rise" if level[slot] else "fall"
+                card = f"when v({net})=v(half) {direction}=last from={start:.6g} to={end:.6g}"
+                yield f"_{net}__{slot}", card, start
+
+
+def _latest(names: Sequence[str]) -> str:
+    if len(names) == 1:
+        return names[0]
+    half = len(names) // 2
+    return f"max({_latest(names[:half])},{_latest(names[half:])})"
