@@ -7,7 +7,7 @@ from typing import Literal
 from rich.console import Console
 from rich.text import Text
 
-from orchestrator.report.console import printable, say, table
+from orchestrator.report.console import ABSENT, printable, say, table
 
 Tone = Literal["", "good", "bad", "unsure", "muted", "code"]
 
@@ -46,6 +46,11 @@ class Grid:
             [[row[index] for index in kept] for row in self.rows],
             sum(index < self.left for index in kept),
         )
+
+    def without_empty(self) -> "Grid":
+        """The same table less the columns that hold no figure."""
+        columns = zip(self.headers, *self.rows, strict=True)
+        return self.without(*(str(head) for head, *cells in columns if set(cells) == {ABSENT}))
 
 
 @dataclass(frozen=True, slots=True)

@@ -72,13 +72,13 @@ def percent(share: float, extra: int = 0) -> str:
     return f"{share:.{min(14, decimals)}%}"
 
 
-def probability(value: float) -> str:
+def probability(value: float, extra: int = 0) -> str:
     """A failure probability: a percentage down to 0.1%, and like `7.0e-6` below."""
     if value <= 0:
         return "0"
     if value < 1e-3:
-        return re.sub(r"e-0", "e-", f"{value:.1e}")
-    return percent(value)
+        return re.sub(r"e-0", "e-", f"{value:.{1 + extra}e}")
+    return percent(value, extra)
 
 
 def interval(estimate: Estimate, show: Callable[[float], str] = percent) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from orchestrator.model import Status
 from orchestrator.report.blocks import Block, Grid, Line, Row, Section
 from orchestrator.report.console import counted, quantity
+from orchestrator.report.diagnostics import cause_of
 from orchestrator.store import Run, Samples
 from orchestrator.study import Spec
 
@@ -90,7 +91,7 @@ def worst_section(run: Run, samples: dict[str, Samples], units: dict[str, str]) 
     blocks: list[Block] = [grid] if rows else []
     for region in run.summary.details.get("regions", ())[:5]:
         if region.get("sample") is not None and "replay" in grid.headers:
-            blocks.append(Line(f"The most likely failure with {region['cause']}:"))
+            blocks.append(Line(f"The most likely failure with {cause_of(region, units)}:"))
             blocks.append(_replay(run, region["sample"], run.corner_named(None)))
     if rows and not run.plain:
         blocks.insert(

@@ -1,9 +1,7 @@
 """The tables of a run's summary, which the terminal and the page share."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from orchestrator.estimators.estimate import Estimate
 from orchestrator.report.blocks import Block, Grid, Line, Row
 from orchestrator.report.console import ABSENT, interval, percent, probability, quantity
 from orchestrator.report.verdict import interval_name, sigmas
@@ -58,7 +56,8 @@ def specs_grid(run: Run, units: dict[str, str], *, every_corner: bool) -> Grid:
     span = interval_name(run)
     headers = ("spec", "limits", where, "failures", "yield", span, "share of risk", "Cpk")
     unused = ["share of risk"] if run.plain else ["failures", "yield", span, "Cpk"]
-    return Grid(headers, rows, left=3).without(*unused, *([] if run.summary.corners else [where]))
+    unused += [] if run.summary.corners else [where]
+    return Grid(headers, rows, left=3).without(*unused).without_empty()
 
 
 def _spec_cells(spec: SpecSummary) -> list[str | Line]:
@@ -138,27 +137,3 @@ def resolved(value: float | None, spread: float | None, unit: str = "") -> str:
         return quantity(0.0, unit)
     digits = next((digits for digits in range(4, 9) if abs(value) / spread < 10 ** (digits - 2)), 9)
     return quantity(value, unit, digits)
-
-
-def regions_grid(details: dict[str, Any], *, deviations: int) -> Grid:
-    """The ways in which a rare-event run found the circuit to fail, and the likeliest of each."""
-    rows = [
-        [
-            region["cause"],
-            ", ".join(
-                f"{one['variable']} {one['sigmas']:+.1f}σ"
-                for one in region.get("deviations", ())[:deviations]
-            ),
-            Line(f"{region['share']:.0%}", fill=region["share"]),
-            f"{region['distance']:.2f}σ",
-            ABSENT if region.get("sample") is None else str(region["sample"]),
-        ]
-        for region in details.get("regions", ())
-    ]
-    headers = ("failure region", "most likely at", "share", "distance", "sample")
-    return Grid(headers, rows, left=2)
-
-
-def estimate_in(entry: dict[str, Any]) -> Estimate:
-    """The estimate that an entry of a method's details spells out."""
-    return Estimate(entry["estimate"], entry["low"], entry["high"])

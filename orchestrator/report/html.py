@@ -25,7 +25,7 @@ from orchestrator.report.units import units_of
 from orchestrator.report.verdict import headline, qualifiers, recipe
 from orchestrator.store import Run, layout
 
-_OPEN_ROWS, _MOST_ROWS = 24, 5000
+_OPEN_ROWS, _MOST_ROWS = 24, 3000
 """How long a table by corner may be in the open, and how long folded away."""
 
 
@@ -46,12 +46,14 @@ def write_report(run: Run, path: Path | None = None) -> Path:
 def _sections(run: Run) -> list[Section]:
     samples, units = {corner: run.samples(corner) for corner in run.corners}, units_of(run)
     where = f" at {run.corner_named(None)}" if len(run.corners) > 1 else ""
+    method = method_section(run, samples, units)
     return [
         *_specs(run, units),
+        *([] if run.plain else [method]),
         *_metrics(run, units),
         Section("With the prior", run_blocks(run.summary.fused) if run.summary.fused else []),
         distributions(run, samples, units),
-        method_section(run, samples),
+        *([method] if run.plain else []),
         correlations(run, samples[run.corner_named(None)], units),
         attribution_section(run.summary.attribution or {}, ranked_metrics(run), where),
         worst_section(run, samples, units),

@@ -11,7 +11,7 @@ from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.report import style
 from orchestrator.report.blocks import Plot
-from orchestrator.report.findings import estimate_in
+from orchestrator.report.diagnostics import estimate_in
 from orchestrator.report.metric_plots import SIZE
 
 
@@ -93,12 +93,12 @@ def subset_plot(levels: Sequence[dict[str, Any]], final: Estimate, target: float
         return Plot(style.svg(fig), "The probability of each level on the way to the failures.")
 
 
-def region_plot(region: dict[str, Any]) -> Plot:
+def region_plot(region: dict[str, Any], cause: str) -> Plot:
     names = [style.label(one["variable"], 22) for one in region["deviations"]]
     sigmas = [one["sigmas"] for one in region["deviations"]]
     with style.figure(*SIZE) as fig:
         left = 0.3 + 0.07 * max(map(len, names))
-        ax = style.axes(fig, title=region["cause"], xlabel="deviation (σ)", left=left)
+        ax = style.axes(fig, title=cause, xlabel="deviation (σ)", left=left)
         colours = [style.BLUE if sigma > 0 else style.ORANGE for sigma in sigmas]
         ax.barh(range(len(names)), sigmas, 0.65, color=colours)
         ax.set_yticks(range(len(names)), names)
@@ -106,7 +106,7 @@ def region_plot(region: dict[str, Any]) -> Plot:
         ax.axvline(0, color=style.MUTED, lw=0.7)
         ax.grid(axis="y", visible=False)
         style.engineering_axis(ax.xaxis)
-        caption = f"The most likely failure of the region with {region['share']:.0%} of the risk."
+        caption = f"The most likely failure of the region ({region['share']:.0%} of risk)."
         return Plot(style.svg(fig), caption)
 
 
@@ -132,4 +132,4 @@ def _probability_axis(ax: Axes, estimates: Sequence[Estimate], target: float | N
     if target:
         ax.axhline(target, color=style.RED, ls="--", lw=1)
         place = ax.get_yaxis_transform()
-        ax.text(0.02, target, "target", color=style.RED, size=8, va="bottom", transform=place)
+        ax.text(0.45, target, "target", color=style.RED, size=8, va="bottom", transform=place)

@@ -22,12 +22,13 @@ _MATRIX, _PAIRS, _ROWS = 8, 15, 20_000
 def distributions(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> Section:
     """The plots of each metric, or a line on why it has none."""
     names = ranked_metrics(run)
+    drawn = _DRAWN if run.plain else _IN_FULL
     blocks: list[Block] = []
-    for rank, name in enumerate(names[:_DRAWN]):
+    for rank, name in enumerate(names[:drawn]):
         blocks += _metric(run, samples, name, units[name], in_full=rank < _IN_FULL)
     blocks.sort(key=lambda block: isinstance(block, Line))
-    if len(names) > _DRAWN:
-        blocks.append(Line(f"The other {len(names) - _DRAWN:,} are in the table only.", "muted"))
+    if len(names) > drawn:
+        blocks.append(Line(f"The other {len(names) - drawn:,} are in the table only.", "muted"))
     if run.plain and len(run.corners) > _OVERLAID:
         blocks.append(Line(f"Each metric is drawn at its {_OVERLAID} worst corners.", "muted"))
     return Section("Distributions" if run.plain else "Simulated points", blocks)
@@ -53,11 +54,10 @@ def _metric(
         yield Line(f"{name} is {quantity(high, unit)} wherever it was measured.", "muted")
     elif all(np.isin(values, (low, high)).all() for values in ordered.values()):
         where = f" at {next(iter(ordered))}" if len(run.corners) > 1 else ""
+        noun = "sample" if run.plain else "search point"
         lows = int((spread.first == low).sum())
         levels = ((low, lows), (high, len(spread.first) - lows))
-        told = (
-            f"{quantity(value, unit)} in {counted(count, 'simulation')}" for value, count in levels
-        )
+        told = (f"{quantity(value, unit)} in {counted(count, noun)}" for value, count in levels)
         yield Line(f"{name}{where} is {' and '.join(told)}.", "muted")
     elif not run.plain:
         yield metric_plots.search_plot(name, unit, spec, first)

@@ -4,12 +4,12 @@ from rich.console import Console
 
 from orchestrator.report.attribution import attribution_grid
 from orchestrator.report.blocks import Block, Line, print_blocks, print_headline
+from orchestrator.report.diagnostics import checks, prior_lines, regions_grid
 from orchestrator.report.findings import (
     corners_grid,
     metrics_blocks,
     ranked_corners,
     ranked_metrics,
-    regions_grid,
     specs_grid,
 )
 from orchestrator.report.fusion.text import run_blocks
@@ -23,7 +23,10 @@ _MOST_CORNERS, _MOST_ATTRIBUTED = 12, 6
 def print_summary(run: Run, console: Console) -> None:
     """The verdict, then the tables behind it. Warnings are left to the caller."""
     print_headline(console, headline(run))
-    print_blocks(console, [*qualifiers(run), recipe(run), *_tables(run)])
+    lines = [*qualifiers(run), *prior_lines(run.summary.details), recipe(run)]
+    if found := checks(run.summary.details):
+        lines.append(Line(" · ".join(f"{title} {value}" for title, value in found), "muted"))
+    print_blocks(console, [*lines, *_tables(run)])
 
 
 def _tables(run: Run) -> list[Block]:
@@ -36,7 +39,7 @@ def _tables(run: Run) -> list[Block]:
     if summary.specs:
         blocks.append(specs_grid(run, units, every_corner=False))
     if summary.details.get("regions"):
-        blocks.append(regions_grid(summary.details, deviations=3))
+        blocks.append(regions_grid(summary.details, units, deviations=3))
     few = len(corners) * len(summary.metrics) <= _MOST_CORNERS
     blocks += metrics_blocks(run, units, run.corners if few else corners[:1])
     if summary.attribution:

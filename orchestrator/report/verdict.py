@@ -29,7 +29,9 @@ def headline(run: Run) -> Line:
             f"{opening}, and not to be trusted" if opening else "Not to be trusted",
             "unsure",
         )
-    claim = _no_yield(run) if summary.failure is None else _claim(run, summary.failure)
+    claim = (
+        _no_yield(run) if summary.failure is None else _claim(run, summary.failure) + _against(run)
+    )
     return Line(f"{opening}: {claim}." if opening else f"{claim[0].upper()}{claim[1:]}.", tone)
 
 
@@ -48,36 +50,39 @@ def _no_yield(run: Run) -> str:
 
 def _claim(run: Run, failure: Failure) -> str:
     over = f" over {len(run.corners):,} corners" if len(run.corners) > 1 else ""
-    aim = run.study.target
-    target = ""
-    if aim and aim.sigma:
-        target = f", against a target of {aim.sigma:g}σ ({probability(aim.failure)} failing)"
-    elif aim and aim.yield_:
-        target = f", against a target {'' if run.plain else 'yield '}of {100 * aim.yield_:.12g}%"
-    if run.plain and not failure.bound:
-        show = _telling_apart(failure.complement(), None if aim is None else 1 - aim.failure)
-        share, span = show(1 - failure.estimate), interval(failure.complement(), show)
+    name, target = interval_name(run), run.summary.target
+    if run.plain:
+        passing = failure.complement()
+        show = _telling_apart(percent, passing, None if target is None else 1 - target)
         if failure.estimate == 0:
-            share = f"at least {show(1 - failure.high)} ({interval_name(run)}; no sample failed)"
-            return f"the yield{over} is {share}{target}"
-        return f"the yield{over} is {share} ({interval_name(run)} {span}){target}"
+            return f"the yield{over} is at least {show(passing.low)} ({name}; no sample failed)"
+        return f"the yield{over} is {show(passing.estimate)} ({name} {interval(passing, show)})"
+    subject, show = f"the failure probability{over}", _telling_apart(probability, failure, target)
     if failure.estimate == 0:
-        below = f"{probability(failure.high)} (95% interval; no failure was found)"
-        return f"the failure probability{over} is below {below}{target}"
-    amount = f"{'at most ' if failure.bound else ''}{probability(failure.estimate)}"
+        return f"{subject} is below {show(failure.high)} ({name}; no failure was found)"
+    amount = f"{'at most ' if failure.bound else ''}{show(failure.estimate)}"
     far = "" if failure.sigma is None else f", or {failure.sigma:.2f}σ"
-    span = interval(failure, probability)
-    return f"the failure probability{over} is {amount} (95% interval {span}){far}{target}"
+    return f"{subject} is {amount} ({name} {interval(failure, show)}){far}"
 
 
-def _telling_apart(share: Estimate, target: float | None) -> Callable[[float], str]:
-    """A format in which an end of the interval cannot round to the wrong side of the target."""
+def _against(run: Run) -> str:
+    target = run.study.target
+    if target is None:
+        return ""
+    if target.yield_ is None:
+        return f", against a target of {target.sigma:g}σ ({probability(target.failure)} failing)"
+    return f", against a target {'' if run.plain else 'yield '}of {100 * target.yield_:.12g}%"
+
+
+def _telling_apart(
+    form: Callable[..., str], estimate: Estimate, target: float | None
+) -> Callable[[float], str]:
+    """`form`, with digits enough that the interval's ends and the target all read differently."""
+    values = {estimate.low, estimate.high} | (set() if target is None else {target})
     for extra in range(4):
-        show = partial(percent, extra=extra)
-        ends = (share.low, share.high)
-        if target is None or all(abs(float(show(end)[:-1]) / 100 - target) > 1e-14 for end in ends):
+        if len({float(form(value, extra).rstrip("%")) for value in values}) == len(values):
             break
-    return show
+    return partial(form, extra=extra)
 
 
 def qualifiers(run: Run) -> list[Line]:

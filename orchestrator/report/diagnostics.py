@@ -1,0 +1,72 @@
+"""What a rare-event method tells of its own work, from the details of its summary."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.report.blocks import Grid, Line, Row
+from orchestrator.report.console import ABSENT, probability, quantity, with_interval
+
+Details = dict[str, Any]
+
+_BEYOND_A_LIMIT = re.compile(r"(.+) ([<>]) (-?\d[\d.]*(?:e[-+]\d+)?)")
+_CHECKS = {
+    "relative_error": ("relative standard error", "{:.1%}"),
+    "failures": ("failing simulations", "{:,}"),
+    "effective_samples": ("effective sample size", "{:,.0f}"),
+    "unexplained_failures": ("unexplained failures", "{:,}"),
+    "p_value": ("p-value of the fit", "{:.2g}"),
+    "error_share": ("risk from simulator errors", "{:.1%}"),
+    "missing_share": ("risk from missing measurements", "{:.1%}"),
+}
+
+
+def estimate_in(entry: Details) -> Estimate:
+    return Estimate(entry["estimate"], entry["low"], entry["high"])
+
+
+def cause_of(region: Details, units: dict[str, str]) -> str:
+    """How the circuit fails there, with the limit in engineering units."""
+    if beyond := _BEYOND_A_LIMIT.fullmatch(region["cause"]):
+        metric, side, limit = beyond.groups()
+        return f"{metric} {side} {quantity(float(limit), units.get(metric, ''), 6)}"
+    return str(region["cause"])
+
+
+def regions_grid(details: Details, units: dict[str, str], *, deviations: int) -> Grid:
+    """The ways in which the circuit was found to fail, and the likeliest point of each."""
+    rows: list[Row] = [
+        [
+            cause_of(region, units),
+            ", ".join(
+                f"{one['variable']} {one['sigmas']:+.1f}σ"
+                for one in region.get("deviations", ())[:deviations]
+            ),
+            Line(f"{region['share']:.0%}", fill=region["share"]),
+            f"{region['distance']:.2f}σ",
+            ABSENT if region.get("sample") is None else str(region["sample"]),
+        ]
+        for region in details.get("regions", ())
+    ]
+    headers = ("failure region", "most likely at", "share", "distance", "sample")
+    return Grid(headers, rows, left=2).without_empty()
+
+
+def checks(details: Details) -> list[tuple[str, str]]:
+    """Each diagnostic that the method gives, and its value."""
+    known = details | (details.get("diagnostics") or {}) | (details.get("fit") or {})
+    return [
+        (title, form.format(known[key]))
+        for key, (title, form) in _CHECKS.items()
+        if known.get(key) is not None and (known[key] or not key.endswith("_share"))
+    ]
+
+
+def prior_lines(details: Details) -> Iterator[Line]:
+    prior = details.get("prior")
+    if prior and not prior["used"]:
+        yield Line("The earlier design's fit was not used as a prior.", "unsure")
+    elif prior and prior.get("without"):
+        alone = with_interval(estimate_in(prior["without"]), probability)
+        yield Line(f"Without the earlier design's fit as a prior, the estimate is {alone}.")
