@@ -43,7 +43,10 @@ def _lower_bound(rates: Floats) -> float:
 
 
 def _reweighted_means(rates: Floats) -> Floats:
-    """Evenly spaced quantiles of the Dirichlet-weighted mean, as the beta of the same moments."""
+    """Evenly spaced quantiles of the Dirichlet-weighted mean, as a beta of the same moments.
+
+    That is exact for rates of two values, and otherwise errs by a small part of the interval.
+    """
     least, span = rates.min(), np.ptp(rates)
     if span == 0:
         return rates[:1]

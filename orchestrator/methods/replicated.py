@@ -14,8 +14,6 @@ from orchestrator.methods.draws import normals
 from orchestrator.model import Variable
 
 REPLICATES = 8
-# A rule that stops on a short interval favours the looks at which the replicates agree by chance.
-_CONFIDENCE_AT_LOOKS = 0.999
 
 
 class Replicated(ABC):
@@ -47,7 +45,7 @@ class Replicated(ABC):
         return _interval(failed, effective_trials(failed, self.step))
 
     def trials(self, failed: Bools) -> float:
-        return effective_trials(failed, self.step, confidence=_CONFIDENCE_AT_LOOKS)
+        return effective_trials(failed, self.step, repeated=True)
 
     def estimate_at_look(self, failed: Bools) -> Estimate:
         return _interval(failed, self.trials(failed))

@@ -16,6 +16,8 @@ from orchestrator.files.tables import Table, read_table, table_of
 from orchestrator.workflows.structures import Structures, read_structures
 
 _KNOWN = ("vth", "l", "w", "tox", "mobility", "value")
+# The test structure's own size sets these, or their unit differs from one model card to the next.
+_SCALING = ("mobility", "value")
 # A mean beyond these cannot be in volts or metres.
 _LARGEST = {"vth": 20.0, "l": 1e-3, "w": 1e-2, "tox": 1e-6}
 _FEW_DEGREES = 5
@@ -80,7 +82,7 @@ def _measured(name: str, values: Floats, unit: str, relative: bool, notes: list[
             f"{name} is not in SI units, so its sigmas are given {outcome}; a heading such as "
             "'vth (mV)' or 'l (nm)' has a column converted"
         )
-    return Measured(name, mean, relative)
+    return Measured(name, mean, relative or (name in _SCALING and abs(mean) > spread))
 
 
 def _doubts(found: Structures, table: Table) -> Iterator[str]:
