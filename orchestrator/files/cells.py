@@ -32,7 +32,8 @@ _GROUPED = {
     ".": re.compile(r"([1-9]\d{0,2}([, ']\d{3})+|\d*)(\.\d*)?"),
     ",": re.compile(r"([1-9]\d{0,2}([. ']\d{3})+|\d*)(,\d*)?"),
 }
-_NAME_AND_UNIT = re.compile(r"(.+?)\s*(?:\s\(([^()]+)\)|\[([^\[\]\d]+)\]|\((\w{2,4})\))")
+_NAME_AND_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]+)\)|\[([^\[\]\d]+)\])")
+_SPICE_FUNCTION = re.compile(r"([vi](db|[mpri])?|db|mag|ph|abs|real|imag)\(|@", re.IGNORECASE)
 _UNIT = re.compile(r"([TGMkKmuµμnpf]?)(V|A|s|sec|Hz|F|H|W|J|m|[Oo]hms?|Ω)")
 _PLAIN_UNITS = {"%", "db", "dbm", "dbc", "dbc/hz", "ppm", "lsb", "deg", "°", "°c", "degc", "c", "k"}
 _POWERS = dict(zip("TGMkKmuµμnpf", (12, 9, 6, 3, 3, -3, -6, -6, -6, -9, -12, -15), strict=True))
@@ -116,8 +117,8 @@ def is_unit(cell: str) -> bool:
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit in `delay (ns)` or `delay [ns]`. `v(out)` is all name."""
     match = _NAME_AND_UNIT.fullmatch(heading)
-    unit = (match[2] or match[3] or match[4]) if match else ""
-    if match and is_unit(unit) and not (match[4] and len(match[1]) <= 3):
+    unit = (match[2] or match[3]) if match else ""
+    if match and is_unit(unit) and not _SPICE_FUNCTION.match(heading):
         return match[1], unit
     return heading, ""
 

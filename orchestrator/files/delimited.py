@@ -60,6 +60,8 @@ def find_layout(text: str, file: str) -> Layout:
             notes.append(f"took line {rows[header][0]} for the header, and left out what is above")
     else:
         headings = _commented_header(comments, rows[first])
+        if not headings:
+            notes.append(f"found no header: the data start on line {rows[first][0]}")
     # Files that were joined end to end repeat their header.
     repeats = {row[1] for row in rows[header:first]} if header is not None else set()
     body, summaries = _without_summaries([row for row in rows[first:] if row[1] not in repeats])
@@ -159,9 +161,11 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int, list[str]]:
         if all(cell.casefold() in ("pass", "fail") for cell in cells + below):
             return None, index, []
         return index, index + 1, []
-    if columns and not any(map(_is_name, picked[0])) and any(picked[0]):
-        return None, 0, []
-    widest = next(index for index, count in enumerate(filled) if 2 * count > max(filled))
+    for index, cells in enumerate(picked):
+        if any(cells) and not any(map(_is_name, cells)):
+            # A row of several names just above is a header that does not fit; one name is a title.
+            return index - 1 if index and filled[index - 1] > 1 else None, index, []
+    widest = next(index for index, count in enumerate(filled) if 2 * count >= max(filled))
     return widest, widest + 1, []
 
 

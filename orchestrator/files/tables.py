@@ -130,12 +130,13 @@ def read_table(path: Path) -> Table:
 
 
 def table_of(columns: Mapping[str, ArrayLike], name: str) -> Table:
-    """A table of arrays given from Python."""
+    """A table of arrays given from Python. Their names are kept as they are."""
     try:
-        data = pa.table({str(key): pa.array(np.asarray(columns[key])) for key in columns})
+        arrays = {str(key): pa.array(np.asarray(columns[key])) for key in columns}
+        rows = pa.table(arrays).num_rows
     except (pa.ArrowException, ValueError) as error:
         raise InputError(f"the columns do not make a table: {error}", Place(name)) from None
-    return _from_arrow(data, name)
+    return Table(name, arrays, np.arange(1, rows + 1), {})
 
 
 def match_name(name: str, known: Iterable[str]) -> str | None:
@@ -185,17 +186,13 @@ def _read_parquet(path: Path) -> Table:
             data = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"the Parquet file is damaged: {error}", Place(str(path))) from None
-    return _from_arrow(data, str(path))
-
-
-def _from_arrow(data: pa.Table, file: str) -> Table:
     plain = [
         (name, _decoded(column.combine_chunks()))
         for name, column in zip(data.column_names, data.columns, strict=True)
         if not pa.types.is_nested(column.type) and "binary" not in str(column.type)
     ]
-    columns, units = _named(plain, Place(file))
-    return Table(file, columns, np.arange(1, data.num_rows + 1), units)
+    columns, units = _named(plain, Place(str(path)))
+    return Table(str(path), columns, np.arange(1, data.num_rows + 1), units)
 
 
 def _decoded(column: pa.Array) -> pa.Array:
@@ -235,8 +232,8 @@ def _from_layout(layout: Layout, file: str) -> Table:
     # Spreadsheets turn to semicolons just where the comma is the decimal mark.
     by_habit = layout.separator == ";" and any(re.fullmatch(r"-?\d+,\d+", cell) for cell in sample)
     decimal = _proven_mark(sample, otherwise="," if by_habit else None)
-    notes = layout.notes if layout.headings else ["found no header: columns go by their number"]
-    return Table(file, columns, lines, units, decimal, tuple(f"{file}: {note}" for note in notes))
+    notes = tuple(f"{file}: {note}" for note in layout.notes)
+    return Table(file, columns, lines, units, decimal, notes)
 
 
 def _named(

@@ -142,6 +142,11 @@ def choose_corner(corners: Sequence[Source], name: str | None) -> Source:
     return named[found]
 
 
+def is_export(table: Table) -> bool:
+    """Whether `spiceyield export` wrote it."""
+    return table.columns.keys() >= {"sample", "corner", "status", "passed"}
+
+
 def _corners_of(run: Run) -> list[Source]:
     method, file = run.study.method, str(run.folder)
     if not run.plain:
@@ -182,10 +187,10 @@ def _corners_of(run: Run) -> list[Source]:
 
 def _split(table: Table, by: str | None) -> list[Source]:
     for name in filter(_WEIGHT.fullmatch, table.names):
-        if len(weights := set(table.labels(name))) > 1 or not weights <= {"1", "1.0", "1,0"}:
+        if is_export(table) or not set(table.labels(name)) <= {"1", "1.0", "1,0"}:
             raise InputError(
-                f"its column '{name}' shows that these samples are weighted, as a rare-event "
-                "run's are, and cannot be counted as plain ones; use a monte-carlo run",
+                f"its column '{name}' shows that these are weighted samples, as of a rare-event "
+                "run or a grid, which cannot be counted as plain ones; use a monte-carlo run",
                 Place(table.file),
             )
     column = table.find(by) if by else match_name("corner", table.columns)

@@ -90,7 +90,7 @@ def _means(fig: Figure, answer: MeanAnswer, metrics: list[str]) -> None:
             ax.set_yticks(range(len(found)), names)
             ax.set_ylim(len(found) - 0.5, -0.5)
             engineering_axis(ax.xaxis)
-            if not row and side:
+            if not row and not side:
                 ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, columnspacing=0.5)
 
 
@@ -140,14 +140,15 @@ def _model(fig: Figure, answer: ModelAnswer) -> None:
     largest = np.argsort(-np.abs(result.fused.model.coefficients))[:_MOST_TERMS]
     for fit, text, colour, marker in fits:
         if fit.misses is not None:
-            left.plot(late, late - fit.misses, marker, color=colour, alpha=0.8)
+            left.plot(late, late - fit.misses, marker, color=colour, alpha=0.8, label=text)
         coefficients = fit.model.coefficients[largest]
-        right.plot(coefficients, range(len(largest)), marker, color=colour, label=text)
+        right.plot(coefficients, range(len(largest)), marker, color=colour)
+    if result.fused.misses is not None:
+        left.legend(loc="upper left")
     terms = [result.fused.model.terms[index] for index in largest]
     names = [label("*".join(answer.inputs[index] for index in term), 17) for term in terms]
     right.set_yticks(range(len(largest)), names)
     right.set_ylim(len(largest) - 0.5, -0.5)
-    right.legend(loc="best")
     for axis in (left.xaxis, left.yaxis, right.xaxis):
         engineering_axis(axis)
 

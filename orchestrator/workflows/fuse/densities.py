@@ -14,7 +14,14 @@ from orchestrator.estimators.fusion.priors import DISAGREEMENT, Prior, around
 from orchestrator.report.fusion.answers import Column, DensityAnswer, LimitYield, Quantile
 from orchestrator.study import Spec
 from orchestrator.workflows.fuse.means import moment_cautions
-from orchestrator.workflows.fuse.stages import Stages, conversion, disagreement, once, open_stages
+from orchestrator.workflows.fuse.stages import (
+    Stages,
+    conversion,
+    disagreement,
+    once,
+    open_stages,
+    units_of_limits,
+)
 from orchestrator.workflows.fuse.verdicts import ends, inside
 from orchestrator.workflows.sources import SourceLike
 
@@ -55,6 +62,7 @@ def fuse_density(
     except InputError as error:
         raise InputError(f"'{column.metric}': {error.cause}") from None
     kernel = kernel_density(column.late)
+    notes += tuple(units_of_limits(stages.late, [column.metric] if limits else []))
     limits = limits or _spec(stages, column.metric)
     within = _within(stages, column, result.curve, limits) if limits else None
 

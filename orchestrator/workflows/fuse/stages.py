@@ -9,7 +9,13 @@ from orchestrator.errors import InputError
 from orchestrator.files.cells import unit_scale
 from orchestrator.files.tables import match_name
 from orchestrator.report.fusion.answers import Column
-from orchestrator.workflows.sources import Source, SourceLike, choose_corner, load_corners
+from orchestrator.workflows.sources import (
+    Source,
+    SourceLike,
+    choose_corner,
+    is_export,
+    load_corners,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,6 +130,15 @@ def unit_factor(given: str, wanted: str, name: str) -> float:
     return (scales[0] or 1.0) / (scales[1] or 1.0)
 
 
+def units_of_limits(source: Source, names: Iterable[str]) -> list[str]:
+    """A reminder wherever `1.2n` would be the wrong way to write a limit of 1.2 ns."""
+    return [
+        f"{source.label} gives '{name}' in {unit}, so its limits are read in {unit} too"
+        for name in names
+        if unit_scale(unit := _unit(source, name)) not in (None, 1.0)
+    ]
+
+
 def disagreement(what: str, p_value: float, consequence: str) -> str:
     chance = "p < 0.002" if p_value < 0.002 else f"p = {p_value:.2g}"
     return f"early and late data disagree on {what} ({chance}): {consequence}"
@@ -146,7 +161,7 @@ def _unit(source: Source, name: str) -> str:
 
 def _drawn(source: Source) -> bool:
     """Whether it is a run, or the export of one."""
-    return source.run is not None or source.table.columns.keys() >= {"sample", "status", "corner"}
+    return source.run is not None or is_export(source.table)
 
 
 def _listed(source: Source) -> str:

@@ -11,7 +11,7 @@ from orchestrator.errors import InputError, Place
 from orchestrator.files.cells import FAILED, PASSED, is_missing
 from orchestrator.files.tables import Table, match_name
 from orchestrator.study import Spec
-from orchestrator.workflows.fuse.stages import conversion
+from orchestrator.workflows.fuse.stages import conversion, units_of_limits
 from orchestrator.workflows.sources import Source
 
 _HEADINGS = (
@@ -76,6 +76,7 @@ def _judge(source: Source, criteria: Criteria) -> tuple[Bools, list[str]]:
     elif not criteria.binding and not measurable:
         lack = "the run has no specs" if source.run else "found no pass/fail column (--column)"
         raise InputError(f"{lack}; give limits with --min and --max", Place(source.label))
+    warnings += units_of_limits(owner, specs)
     values = source.numbers(list(specs)) * [conversion(source, owner, name) for name in specs]
     held = [inside(column, spec) for column, spec in zip(values.T, specs.values(), strict=True)]
     absent = np.isnan(values.sum(axis=1))
