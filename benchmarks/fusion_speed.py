@@ -17,7 +17,7 @@ from orchestrator.report.console import make_console, table
 
 CALLS = {
     "yield": ["--max", "y=2"],
-    "mean": ["--metric", "y"],
+    "mean": ["--json"],
     "density": ["--metric", "y", "--max", "2"],
     "model": ["--metric", "y"],
 }

@@ -288,7 +288,9 @@ def _is_numeric(column: pa.Array) -> bool:
     if not _is_text(column):
         kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
         return any(kind(column.type) for kind in kinds)
-    head = column.filter(pc.not_equal(column, ""))[:20].to_pylist()
-    held = [cell for cell in map(cells.tidy, head) if not cells.is_missing(cell)]
+    head = column.filter(pc.not_equal(column, ""))[:20]
+    if (plain := _cast(head, ".")) is not None and np.isfinite(plain).any():
+        return True
+    held = [cell for cell in map(cells.tidy, head.to_pylist()) if not cells.is_missing(cell)]
     numbers = sum(cells.is_value(cell) and not cell.isalpha() for cell in held)
     return 2 * numbers >= len(held) > 0

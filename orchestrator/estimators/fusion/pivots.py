@@ -7,15 +7,15 @@ the farthest out among that of normal theory and those found by resampling eithe
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri, stdtrit
 
-from orchestrator.arrays import Floats
+from orchestrator.arrays import Floats, Ints
 from orchestrator.estimators.estimate import CONFIDENCE
 
 _SCORES = np.linspace(-3.2, 3.2, 65)
-_RESAMPLES = 4000
 _LARGEST_RESAMPLE = 250
 _FEWEST_TO_SHOW_A_SHAPE = 10
 _MISS = 1 - CONFIDENCE
@@ -45,7 +45,7 @@ class Pivot:
         """
         least = _LEAST_SHARE * _MISS
         first, last = self._at(np.array([least, 1 - least]))
-        pivots = np.linspace(first, last, 2001)
+        pivots = np.linspace(first, last, 801)
         candidates = statistic - scale * pivots
         below = least + (_MISS - 2 * least) * ndtr(2 * (candidates - prior) / width)
         kept = candidates[(self._at(below) <= pivots) & (pivots <= self._at(1 - _MISS + below))]
@@ -65,7 +65,7 @@ def single_draw(early: Floats) -> Pivot:
     """The distance of one sample from its mean, in standard deviations."""
     if np.ptp(early) == 0:
         return Pivot(_SCORES)
-    return _farthest([_SCORES, np.quantile(_standardised(early), ndtr(_SCORES))])
+    return _farthest([_SCORES, _quantiles(_standardised(early))])
 
 
 def mean_and_spread(early: Floats, late: Floats) -> tuple[Pivot, Pivot]:
@@ -77,13 +77,24 @@ def mean_and_spread(early: Floats, late: Floats) -> tuple[Pivot, Pivot]:
     for shape in (early, late):
         if len(shape) < _FEWEST_TO_SHOW_A_SHAPE or np.ptp(shape) == 0:
             continue
-        draws = np.random.default_rng(0).choice(_standardised(shape), (_RESAMPLES, size))
-        draws = draws[np.ptp(draws, axis=1) > 0]
-        if len(draws):
-            spread = draws.std(axis=1, ddof=1)
-            means.append(np.quantile(draws.mean(axis=1) / spread * math.sqrt(size), levels))
-            spreads.append(np.quantile(np.log(spread), levels) * math.sqrt(size / len(late)))
+        draws = _standardised(shape).take(_resamples(len(shape), size))
+        mean = draws @ np.full(size, 1 / size)
+        variance = (np.einsum("ij,ij->i", draws, draws) - size * mean**2) / (size - 1)
+        if (varied := variance > 1e-12).any():
+            spread = np.sqrt(variance[varied])
+            means.append(_quantiles(mean[varied] / spread) * math.sqrt(size))
+            spreads.append(_quantiles(np.log(spread)) * math.sqrt(size / len(late)))
     return _farthest(means), _farthest(spreads)
+
+
+@lru_cache(maxsize=4)
+def _resamples(population: int, size: int) -> Ints:
+    """Drawn once for all the columns of a table. Small samples have long tails, and need more."""
+    return np.random.default_rng(0).integers(population, size=(4000 if size < 50 else 1500, size))
+
+
+def _quantiles(values: Floats) -> Floats:
+    return np.sort(values)[(ndtr(_SCORES) * len(values)).astype(int)]
 
 
 def _standardised(values: Floats) -> Floats:

@@ -59,9 +59,11 @@ def fuse_mean(
             known = column.shift or 0.0
             moments = fuse_moments(column.early, column.late, shift=known, repeated=repeated)
             means.append((column, moments))
-            warnings += [*notes, *moment_cautions(column, moments, tests=2)]
+            warnings += notes
     if not means:
         raise InputError(f"no metric has values in both stages: {warnings[-1]}")
+    for column, moments in means:
+        warnings += moment_cautions(column, moments, tests=2 * len(means))
     return MeanAnswer(tuple(means), once(warnings))
 
 
