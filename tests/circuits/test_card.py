@@ -15,7 +15,7 @@ def transfer(folder, kind, *, card=CARD, model=None, size="w=1u l=50n", drain=1.
     sign = SIGN[kind]
     circuit = (
         f"* transfer\n{card}\n.temp {celsius}\nvd d 0 {sign * drain}\nvg g 0 0\n"
-        f".option abstol=1e-15\nm1 d g 0 0 {model or kind + 'ch'} {size}"
+        f".option abstol=1e-15 reltol=1e-6\nm1 d g 0 0 {model or kind + 'ch'} {size}"
     )
     gate, *currents = swept(folder, circuit, f"dc vg 0 {sign} {sign / 100}", "i(vd) i(vg)")
     return sign * gate, *(-sign * current for current in currents)
