@@ -1,6 +1,7 @@
 """The commands put together, and what becomes of errors and signals."""
 
 import io
+import os
 import signal
 import sys
 import time
@@ -16,6 +17,7 @@ from orchestrator.errors import InputError, SpiceYieldError
 COMMANDS = (
     "run",
     "check",
+    "init",
     "examples",
     "report",
     "export",
@@ -124,6 +126,7 @@ def _interrupt_on_signals() -> None:
 
 def main() -> None:
     _interrupt_on_signals()
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps 60 MB more
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # µ and σ on an ASCII terminal
     try:

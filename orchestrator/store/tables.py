@@ -64,7 +64,7 @@ def read_rows(path: Path) -> tuple[Rows, Columns, dict[str, Any]]:
 def _digest(columns: Columns, label: str) -> str:
     digest = hashlib.sha256(json.dumps([label, *columns]).encode())
     for column in columns.values():
-        digest.update(column.tobytes())
+        digest.update(column.dtype.str.encode() + column.tobytes())
     return digest.hexdigest()
 
 

@@ -16,9 +16,9 @@ MAX_DEPTH = 32
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_WORD_PROCESSOR = (
+_PASTED = (
     (re.compile(r"[\u00a0\u2007\u202f\u3000]"), " "),
-    (re.compile(r"[\u200b\x0c]"), ""),
+    (re.compile(r"(?m)[\u200b\x0c]|^```\w*$"), ""),
     (
         re.compile(r"(?m)(?:^|(?<=[\s\[{,]))[\u201c\u201e]([^\u201c\u201d\n]*)[\u201d\u201c]"),
         r'"\1"',
@@ -41,7 +41,7 @@ _HINTS = (
 
 def read_document(text: str, file: str) -> tuple[Any, dict[Keys, int]]:
     """The data in `text`, and the line of each key path, its keys in lower case."""
-    for pattern, plain in _WORD_PROCESSOR:
+    for pattern, plain in _PASTED:
         text = pattern.sub(plain, text)
     if "\t" not in text:
         return _read(text, file)

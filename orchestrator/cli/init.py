@@ -1,0 +1,27 @@
+"""`spiceyield init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    netlist: Annotated[Path, typer.Argument(metavar="NETLIST", help="A deck that ngspice runs.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="By default, beside the deck."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
+) -> None:
+    """Write a starter study for a deck."""
+    from orchestrator.cli.progress import warn
+    from orchestrator.report.console import make_console, say
+    from orchestrator.workflows.init import init
+
+    starter = init(netlist, out, force=force)
+    warn(*starter.warnings)
+    console = make_console()
+    say(console, f"Wrote {starter.path}. Give it your specs, then:")
+    say(console, f"  spiceyield run {shlex.quote(str(starter.path))}")

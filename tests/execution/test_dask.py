@@ -1,0 +1,35 @@
+import socket
+import threading
+
+import pytest
+
+import orchestrator
+from orchestrator.errors import InputError
+from tests.divider import write_divider
+from tests.formula_model import Recorder, no_report, same_rows  # noqa: F401
+
+distributed = pytest.importorskip("distributed", reason="needs the extra spiceyield[dask]")
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_worker_that_joins_late_gives_the_rows_of_a_local_run(tmp_path):
+    study, heard = write_divider(tmp_path, "corners: {temperature: [0, 85]}"), Recorder()
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **options) as cluster:
+        start = threading.Timer(0.2, cluster.scale, [1])
+        heard.advance = lambda _: start.ident or start.start()
+        run = orchestrator.run(
+            study, tmp_path / "dask", scheduler=cluster.scheduler_address, progress=heard
+        )
+        with distributed.Client(cluster) as client:
+            executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(executed.values()) >= 4
+    assert same_rows(run, orchestrator.run(study, tmp_path / "local"))
+
+
+def test_a_scheduler_that_is_not_there_is_a_message(tmp_path, monkeypatch):
+    monkeypatch.setattr("orchestrator.execution.dask.CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf, pytest.raises(InputError, match="cannot reach"):
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        orchestrator.run(write_divider(tmp_path), tmp_path / "run", scheduler=address)
