@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from scipy.special import ndtri
 
@@ -56,3 +56,8 @@ class Judgement:
     """For each revision, to settle what is `unsettled`; None where that cannot be told."""
     leans_worse: bool = False
     """Whether more samples would make it `worse`, if the change is as it seems now."""
+
+    @property
+    def urgency(self) -> tuple[int, float]:
+        """Sorts the worst first."""
+        return get_args(Finding).index(self.finding), self.p_value

@@ -70,7 +70,7 @@ def compare_counts(base: Bools, new: Bools, standard: Standard) -> YieldChange:
 
 
 def compare_intervals(
-    base: Estimate, new: Estimate, standard: Standard, *, samples: int
+    base: Estimate, new: Estimate, standard: Standard, *, samples: int | None
 ) -> YieldChange:
     """Worse if the two intervals, widened to allow for the number of tests, do not overlap.
 
@@ -115,7 +115,7 @@ def _judge(
     base: Estimate,
     change: Estimate,
     p_value: float,
-    samples: int,
+    samples: int | None,
     standard: Standard,
     *,
     suspect: bool,
@@ -133,5 +133,5 @@ def _judge(
     error = (change.high - change.low) / (2 * Z)
     alarm = change.estimate > allowed / 2
     gap = change.estimate if alarm else allowed - change.estimate
-    needed = standard.samples_needed(samples, error, gap, alarm=alarm)
+    needed = standard.samples_needed(samples, error, gap, alarm=alarm) if samples else None
     return Judgement("unsettled", p_value, needed, leans_worse=alarm)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from orchestrator.estimators.change import Judgement
+from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.metric_change import MetricChange
 from orchestrator.estimators.yield_change import YieldChange
+from orchestrator.report.console import counted, percent, probability, with_interval
 from orchestrator.store.summary import strict_json
 
 FORMAT = 1
@@ -116,10 +118,55 @@ class Comparison:
         alarms = [one.samples_needed or 0 for one in open_ones if one.leans_worse]
         return min(alarms) if alarms else max(one.samples_needed or 0 for one in open_ones)
 
+    @property
+    def headline(self) -> str:
+        """The verdict in a sentence, with its weightiest reason."""
+        checks = sorted(self.checks(), key=lambda check: check.judgement.urgency)
+        if self.identical:
+            return "No regression: the two revisions give the same results."
+        if not checks:
+            return "Inconclusive: there is no spec to hold both revisions to."
+        if self.verdict == "no regression":
+            margins = any(check.metric for check in checks)
+            held = f", and no margin shrank by more than {self.tolerance:g}σ" if margins else ""
+            return f"No regression: the yield did not drop significantly{held}."
+        alike = sum(check.judgement.finding == checks[0].judgement.finding for check in checks[1:])
+        reason = self.describe(checks[0])
+        reason += f", and {counted(alike, 'more check')} likewise" if alike else ""
+        if self.regression:
+            return f"Regression: {reason}."
+        needed = self.samples_needed
+        remedy = f"About {needed:,} samples of each revision" if needed else "More samples"
+        return f"Inconclusive: {reason}. {remedy} would settle it."
+
+    def describe(self, check: Check) -> str:
+        """What one check found, as a clause."""
+        where = f" at {check.corner}" if check.corner else " over all corners"
+        where, change = where if len(self.corners) > 1 else "", check.change
+        if isinstance(change, YieldChange):
+            went = f"went from {self.shown(change.base)} to {self.shown(change.new)}"
+            if self.basis == "intervals":
+                return f"the failure probability{where} {went}"
+            doubt = f", which may hide a drop of {100 * change.change.high:.2g} points"
+            return f"the yield{where} {went}{doubt * (check.judgement.finding == 'unsettled')}"
+        margin = change.margin
+        if margin.change is None:
+            return f"there are too few samples to judge the margin of {check.metric}{where}"
+        went = f"went from {margin.base:.2f}σ to {margin.new:.2f}σ"
+        span = f"a change of {margin.change.low:+.2f}σ to {margin.change.high:+.2f}σ"
+        return f"the margin of {check.metric}{where} {went} ({span})"
+
+    def shown(self, failure: Estimate) -> str:
+        """As a yield where samples were counted, and else as it is, with its interval."""
+        if self.basis == "intervals":
+            return with_interval(failure, probability)
+        return percent(1 - failure.estimate)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "verdict": self.verdict,
+            "headline": self.headline,
             "regression": self.regression,
             "paired": self.basis == "paired",
             "samples_needed": self.samples_needed,

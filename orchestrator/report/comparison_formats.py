@@ -7,7 +7,7 @@ from rich.console import Console
 
 from orchestrator.report.blocks import Block, Grid, Line, Section, print_blocks, print_headline
 from orchestrator.report.comparison import Comparison
-from orchestrator.report.comparison_text import basis, describe, headline, sections
+from orchestrator.report.comparison_text import basis, headline, sections
 from orchestrator.report.console import printable
 
 _MARKUP = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
@@ -34,7 +34,7 @@ def junit(comparison: Comparison) -> str:
         case = ElementTree.SubElement(
             suite, "testcase", classname=printable(group), name=printable(name)
         )
-        message = printable(describe(comparison, check))
+        message = printable(comparison.describe(check))
         if check.judgement.finding == "worse":
             ElementTree.SubElement(case, "failure", message=message).text = message
         elif check.judgement.finding == "unsettled":

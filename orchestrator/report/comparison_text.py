@@ -9,12 +9,10 @@ from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.metric_change import MetricChange, Shift
 from orchestrator.estimators.yield_change import YieldChange
 from orchestrator.report.blocks import Block, Grid, Line, Row, Section, Tone
-from orchestrator.report.comparison import Check, Comparison, Flip
+from orchestrator.report.comparison import Comparison, Flip, Verdict
 from orchestrator.report.console import (
     ABSENT,
     counted,
-    percent,
-    probability,
     quantity,
     with_interval,
 )
@@ -22,56 +20,15 @@ from orchestrator.report.extremes import replay_command
 from orchestrator.report.findings import resolved
 
 _TONES: dict[Finding, Tone] = {"worse": "bad", "unsettled": "unsure", "held": "", "better": "good"}
-_URGENCY = list(_TONES)
+_VERDICTS: dict[Verdict, Tone] = {
+    "regression": "bad",
+    "inconclusive": "unsure",
+    "no regression": "good",
+}
 
 
 def headline(comparison: Comparison) -> Line:
-    checks = sorted(comparison.checks(), key=lambda check: _urgency(check.judgement))
-    alike = [c for c in checks if c.judgement.finding == checks[0].judgement.finding]
-    more = f", and {counted(len(alike) - 1, 'more check')} likewise" if len(alike) > 1 else ""
-    if comparison.regression:
-        return Line(f"Regression: {describe(comparison, checks[0])}{more}.", "bad")
-    if comparison.identical:
-        return Line("No regression: the two revisions give the same results.", "good")
-    if comparison.verdict == "no regression":
-        margins = any(check.metric for check in checks)
-        held = f", and no margin shrank by more than {comparison.tolerance:g}σ" if margins else ""
-        return Line(f"No regression: the yield did not drop significantly{held}.", "good")
-    if not checks:
-        return Line("Inconclusive: there is no spec to hold both revisions to.", "unsure")
-    needed = comparison.samples_needed
-    remedy = f"About {needed:,} samples of each revision" if needed else "More samples"
-    doubt = f"{describe(comparison, checks[0])}{more}"
-    return Line(f"Inconclusive: {doubt}. {remedy} would settle it.", "unsure")
-
-
-def describe(comparison: Comparison, check: Check) -> str:
-    """What one check found, as a clause."""
-    where = f" at {check.corner}" if check.corner else " over all corners"
-    where = where if len(comparison.corners) > 1 else ""
-    if isinstance(check.change, YieldChange):
-        noun, base, new = _yield_words(comparison, check.change)
-        clause = f"the {noun}{where} went from {base} to {new}"
-        if check.judgement.finding == "unsettled" and comparison.basis != "intervals":
-            clause += f", which may hide a drop of {100 * check.change.change.high:.2g} points"
-        return clause
-    margin = check.change.margin
-    if margin.change is None:
-        return f"there are too few samples to judge the margin of {check.metric}{where}"
-    span = f"a change of {margin.change.low:+.2f}σ to {margin.change.high:+.2f}σ"
-    went = f"went from {margin.base:.2f}σ to {margin.new:.2f}σ"
-    return f"the margin of {check.metric}{where} {went} ({span})"
-
-
-def _yield_words(comparison: Comparison, change: YieldChange) -> tuple[str, str, str]:
-    if comparison.basis == "intervals":
-        base, new = (with_interval(side, probability) for side in (change.base, change.new))
-        return "failure probability", base, new
-    return "yield", percent(1 - change.base.estimate), percent(1 - change.new.estimate)
-
-
-def _urgency(judgement: Judgement | None) -> tuple[int, float]:
-    return (_URGENCY.index(judgement.finding), judgement.p_value) if judgement else (len(_TONES), 1)
+    return Line(comparison.headline, _VERDICTS[comparison.verdict])
 
 
 def basis(comparison: Comparison) -> list[Line]:
@@ -125,9 +82,9 @@ def _finding(judgement: Judgement) -> list[str | Line]:
 
 def _yields(comparison: Comparison) -> Grid:
     rows = []
-    for check in sorted(comparison.checks(), key=lambda check: _urgency(check.judgement)):
+    for check in sorted(comparison.checks(), key=lambda check: check.judgement.urgency):
         if isinstance(change := check.change, YieldChange):
-            _, base, new = _yield_words(comparison, change)
+            base, new = map(comparison.shown, (change.base, change.new))
             gain = Estimate(-change.change.estimate, -change.change.high, -change.change.low)
             decimals = max(1, -1 - math.floor(math.log10(gain.high - gain.low or 1)))
             points = _change(gain, partial(_points, decimals=decimals))
@@ -160,7 +117,7 @@ def _metrics(comparison: Comparison) -> list[tuple[str, str, MetricChange]]:
         for corner, changes in comparison.corners.items()
         for name, change in changes.metrics.items()
     ]
-    return sorted(found, key=lambda entry: _urgency(entry[2].judgement))
+    return sorted(found, key=lambda entry: j.urgency if (j := entry[2].judgement) else (math.inf,))
 
 
 def _margins(comparison: Comparison) -> Grid:

@@ -17,6 +17,7 @@ from orchestrator.estimators.yield_change import (
     counted_failure,
 )
 from orchestrator.report.comparison import Basis, Comparison, CornerChange, Flip, Revision
+from orchestrator.store import MetricSummary
 from orchestrator.store.baseline import Baseline
 from orchestrator.workflows.mismatches import edits_of, notes_on
 
@@ -32,52 +33,49 @@ class _Side:
     lots: Ints | None
 
 
+@dataclass(frozen=True, slots=True)
+class _Match:
+    """A corner that both revisions have."""
+
+    old: str
+    """The base's name for it."""
+    metrics: dict[str, str]
+    """The base's spelling of each metric that both measure."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Found:
+    corners: dict[str, CornerChange]
+    overall: YieldChange | None
+    tests: int
+    identical: bool
+
+
 def contrast(base: Baseline, new: Baseline, *, tolerance: float) -> Comparison:
     """Where samples allow it, both revisions are held to the new one's specs."""
-    corners = _shared_corners(base, new)
-    spelling = {name: _shared_metrics(base, old, new, name) for name, old in corners.items()}
-    metrics = {metric for shared in spelling.values() for metric in shared}
-    specs = {name: limits for name, limits in new.header.specs.items() if name in metrics}
-    basis = _basis(base, new)
-    counts = [_count(base, corners.values()), _count(new, corners)]
+    corners, basis = _shared_corners(base, new), _basis(base, new)
+    matches = {
+        name: _Match(old, _shared_metrics(base, old, new, name)) for name, old in corners.items()
+    }
+    counts = _count(base, corners.values()), _count(new, corners)
     if basis == "paired":
-        counts = [min(counts)] * 2
-    limits = sum(limit is not None for pair in specs.values() for limit in pair)
-    tests = (
-        len(corners) if basis == "intervals" else len(corners) * (1 + limits) + (len(corners) > 1)
-    )
-    standard = Standard(tests if specs or basis == "intervals" else 0, tolerance)
-
-    overall, found = None, {}
+        counts = min(counts), min(counts)
     if basis == "intervals":
-        for name, old in corners.items():
-            found[name] = _by_intervals(base, old, new, name, spelling[name], standard)
-        identical = _same_answers(base, new, corners)
+        found = _by_intervals(base, new, matches, tolerance)
     else:
-        sides = {
-            name: (
-                _side(base, old, spelling[name], specs, counts[0]),
-                _side(new, name, {metric: metric for metric in spelling[name]}, specs, counts[1]),
-            )
-            for name, old in corners.items()
-        }
-        found = {name: _by_samples(*pair, specs, basis, standard) for name, pair in sides.items()}
-        if specs and len(corners) > 1:
-            merged = (_in_any_corner(list(side)) for side in zip(*sides.values(), strict=True))
-            overall = _yield(next(merged), next(merged), basis, standard)
-        identical = all(_same_samples(*pair) for pair in sides.values())
+        found = _by_samples(base, new, matches, counts, basis, tolerance)
     return Comparison(
         base=_revision(base, counts[0]),
         new=_revision(new, counts[1]),
         basis=basis,
         tolerance=tolerance,
-        tests=standard.tests,
-        corners=found,
-        overall=overall,
-        identical=identical,
+        tests=found.tests,
+        corners=found.corners,
+        overall=found.overall,
+        identical=found.identical,
         units=new.header.units,
         edits=tuple(edits_of(base, new, corners)),
-        notes=tuple(notes_on(base, new, basis, found)),
+        notes=tuple(notes_on(base, new, basis, found.corners)),
     )
 
 
@@ -92,7 +90,6 @@ def _shared_corners(base: Baseline, new: Baseline) -> dict[str, str]:
 
 
 def _shared_metrics(base: Baseline, old: str, new: Baseline, corner: str) -> dict[str, str]:
-    """The base's spelling of each metric that both measure."""
     before, after = list(base.header.corners[old].metrics), list(new.header.corners[corner].metrics)
     spelled = {name.lower(): name for name in before}
     if shared := {name: spelled[name.lower()] for name in after if name.lower() in spelled}:
@@ -124,6 +121,34 @@ def _revision(revision: Baseline, samples: int) -> Revision:
     return Revision(revision.header.name, revision.header.method, samples, folder)
 
 
+def _by_samples(
+    base: Baseline,
+    new: Baseline,
+    matches: dict[str, _Match],
+    counts: tuple[int, int],
+    basis: Basis,
+    tolerance: float,
+) -> _Found:
+    shared = {metric for match in matches.values() for metric in match.metrics}
+    specs = {name: limits for name, limits in new.header.specs.items() if name in shared}
+    limits = sum(limit is not None for pair in specs.values() for limit in pair)
+    several = len(matches) > 1
+    standard = Standard(len(matches) * (1 + limits) + several if specs else 0, tolerance)
+    before = [_side(base, match.old, match.metrics, specs, counts[0]) for match in matches.values()]
+    after = [
+        _side(new, name, {metric: metric for metric in match.metrics}, specs, counts[1])
+        for name, match in matches.items()
+    ]
+    corners = {
+        name: _at_corner(old, now, specs, basis, standard)
+        for name, old, now in zip(matches, before, after, strict=True)
+    }
+    overall = None
+    if specs and several:
+        overall = _yield(_in_any_corner(before), _in_any_corner(after), basis, standard)
+    return _Found(corners, overall, standard.tests, all(map(_same_samples, before, after)))
+
+
 def _side(
     revision: Baseline, corner: str, spelling: dict[str, str], specs: dict[str, Limits], count: int
 ) -> _Side:
@@ -147,7 +172,7 @@ def _in_any_corner(sides: list[_Side]) -> _Side:
     return replace(sides[0], failed=np.logical_or.reduce([side.failed for side in sides]))
 
 
-def _by_samples(
+def _at_corner(
     base: _Side, new: _Side, specs: dict[str, Limits], basis: Basis, standard: Standard
 ) -> CornerChange:
     paired, lots = basis == "paired", (base.lots, new.lots)
@@ -199,32 +224,25 @@ def _same_samples(base: _Side, new: _Side) -> bool:
 
 
 def _by_intervals(
-    base: Baseline,
-    old: str,
-    new: Baseline,
-    corner: str,
-    spelling: dict[str, str],
-    standard: Standard,
-) -> CornerChange:
-    before, after = base.header.corners[old], new.header.corners[corner]
-    metrics = {
-        name: MetricChange(
-            Shift(before.metrics[own].mean, after.metrics[name].mean),
-            Shift(before.metrics[own].std, after.metrics[name].std),
-            Shift(),
-        )
-        for name, own in spelling.items()
-    }
-    if before.failure is None or after.failure is None:
-        return CornerChange(None, metrics)
-    samples = max(before.samples, after.samples)
-    change = compare_intervals(before.failure, after.failure, standard, samples=samples)
-    if "grid" in (base.header.method, new.header.method):  # a bracket narrows by no such law
-        change = replace(change, judgement=replace(change.judgement, samples_needed=None))
-    return CornerChange(change, metrics)
+    base: Baseline, new: Baseline, matches: dict[str, _Match], tolerance: float
+) -> _Found:
+    standard, corners, identical = Standard(len(matches), tolerance), {}, True
+    for name, match in matches.items():
+        before, after = base.header.corners[match.old], new.header.corners[name]
+        identical &= before == after
+        moments = {
+            metric: _moments(before.metrics[own], after.metrics[metric])
+            for metric, own in match.metrics.items()
+        }
+        change = None
+        if before.failure and after.failure:
+            # More points narrow a grid's bracket by no law that would tell how many are needed.
+            grid = "grid" in (base.header.method, new.header.method)
+            samples = None if grid else max(before.samples, after.samples)
+            change = compare_intervals(before.failure, after.failure, standard, samples=samples)
+        corners[name] = CornerChange(change, moments)
+    return _Found(corners, None, standard.tests, identical)
 
 
-def _same_answers(base: Baseline, new: Baseline, corners: dict[str, str]) -> bool:
-    return all(
-        base.header.corners[old] == new.header.corners[name] for name, old in corners.items()
-    )
+def _moments(base: MetricSummary, new: MetricSummary) -> MetricChange:
+    return MetricChange(Shift(base.mean, new.mean), Shift(base.std, new.std), Shift())

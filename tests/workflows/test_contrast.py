@@ -10,7 +10,6 @@ from markdown_it import MarkdownIt
 from benchmarks.regression import Scenario, false_alarms, samples_to_catch
 from orchestrator.errors import InputError
 from orchestrator.report.comparison_formats import junit, markdown
-from orchestrator.report.comparison_text import headline
 from orchestrator.workflows.contrast import contrast
 from tests.dividers import HOSTILE
 from tests.revisions import revision
@@ -61,7 +60,7 @@ def test_the_flips_are_the_samples_that_crossed_a_limit():
 def test_measurements_that_go_missing_are_a_regression():
     found = compared(amp(Z), amp(np.where(OTHER > 2, np.nan, Z)))
     assert found.regression
-    assert "the yield went from" in headline(found).text
+    assert "the yield went from" in found.headline
 
 
 def test_a_regression_at_one_corner_is_found_and_named():
@@ -69,7 +68,7 @@ def test_a_regression_at_one_corner_is_found_and_named():
     new = revision(
         {"cold": {"OFFSET": 1.2 * Z}, "hot": {"OFFSET": 0.8 * Z}}, {"OFFSET": (-2.5, 2.5)}
     )
-    assert "Regression: the margin of OFFSET at cold" in headline(compared(base, new)).text
+    assert "Regression: the margin of OFFSET at cold" in compared(base, new).headline
 
 
 def test_a_looser_spec_hides_nothing_and_a_tighter_one_is_no_regression():
@@ -94,7 +93,7 @@ def test_few_unpaired_samples_are_inconclusive_and_say_how_many_would_do():
     found = compared(amp(Z[:100]), amp(OTHER[:100], seed=2))
     assert (found.basis, found.verdict) == ("independent", "inconclusive")
     assert found.samples_needed > 100
-    assert f"{found.samples_needed:,} samples" in headline(found).text
+    assert f"{found.samples_needed:,} samples" in found.headline
     assert "seeds differ" in found.notes[0]
 
 
