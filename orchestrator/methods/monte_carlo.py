@@ -14,6 +14,8 @@ from orchestrator.model import Variable
 from orchestrator.study.variation import Plan
 
 _ENOUGH_CLUSTERS = 400
+# Summed over every path, stopping at a precision costs an exact interval up to 0.6% of coverage.
+_CONFIDENCE_AT_LOOKS = 0.96
 
 
 class MonteCarlo:
@@ -54,6 +56,8 @@ class MonteCarlo:
         return len(failed) / self.step
 
     def estimate_at_look(self, failed: Bools) -> Estimate:
+        if self.step == 1:
+            return clopper_pearson(int(failed.sum()), len(failed), confidence=_CONFIDENCE_AT_LOOKS)
         return self.estimate(failed)
 
     def _doubts(self, plan: Plan, planned: int, budget: int) -> Iterator[str]:

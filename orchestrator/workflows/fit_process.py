@@ -45,11 +45,10 @@ def fit_process(
     for name in sorted(wanted - found.columns.keys()):
         raise InputError(f"no parameter '{name}' was fitted{did_you_mean(name, found.columns)}")
     warnings = [*found.notes, *_doubts(found, data)]
-    units = [data.units.get(column, "") for column in found.columns.values()]
-    values = found.values * [unit_scale(unit) or 1.0 for unit in units]
+    values = found.values * [unit_scale(unit) or 1.0 for unit in found.stated]
     measured = tuple(
         _measured(name, column, unit, name in wanted, warnings)
-        for name, column, unit in zip(found.columns, values.T, units, strict=True)
+        for name, column, unit in zip(found.columns, values.T, found.stated, strict=True)
     )
     components = dict(zip(found.units, nested_anova([*found.units.values()], values), strict=True))
     warnings += [

@@ -27,6 +27,7 @@ _BOOKKEEPING = re.compile(
     r"bin|date|time(stamp)?|temp(erature)?"
 )
 _PARAMETER_NAMES = {"vt": "vth", "length": "l", "width": "w", "r": "value", "resistance": "value"}
+_UNITS = {"vth": ("v", "mv"), **dict.fromkeys(("l", "w", "tox"), ("um", "µm", "μm", "nm"))}
 # What a row stands for, where several rows share the innermost level that has a column.
 _BELOW = {"lot": "die", "wafer": "die", "die": "device", "group": "device", "device": REPEAT}
 
@@ -39,6 +40,8 @@ class Structures:
     """By level, each row's unit. Every level subdivides the one before it, down to single rows."""
     columns: dict[str, str]
     """The table's column for each device parameter."""
+    stated: tuple[str, ...]
+    """The unit that each of those columns' headings states, if any."""
     values: Floats
     notes: tuple[str, ...]
 
@@ -61,13 +64,28 @@ def read_structures(
         cause = "; ".join(notes[-len(numbers) :]) if numbers else "no other column holds numbers"
         raise InputError(f"there are no measurements to fit: {cause}", Place(table.file))
     values = np.column_stack([numbers[name] for name in columns])
-    return Structures(units, columns, values, tuple(notes))
+    stated = tuple(_unit(table, name, column) for name, column in columns.items())
+    return Structures(units, columns, stated, values, tuple(notes))
 
 
 def _word(heading: str) -> str:
     """`Lot ID`, `lot_no` and `lot#` are all `lot`."""
     letters = re.sub(r"[^a-z0-9]", "", heading.lower())
     return re.sub(r"(?<=...)(id|no|nr|num|number|name|index)$", "", letters)
+
+
+def _parameter_name(heading: str) -> str:
+    name = re.sub(r"\W+", "_", heading.lower()).strip("_")
+    stem, _, suffix = name.rpartition("_")
+    stem = _PARAMETER_NAMES.get(stem, stem)
+    return stem if suffix in _UNITS.get(stem, ()) else _PARAMETER_NAMES.get(name, name)
+
+
+def _unit(table: Table, parameter: str, column: str) -> str:
+    """In `VTH_MV` or `VTH (MV)`, a tester does not mean megavolts."""
+    stated = table.units.get(column, "")
+    word = (stated or re.split(r"[\W_]+", column.rstrip(")]"))[-1]).lower()
+    return word.replace("v", "V") if word in _UNITS.get(parameter, ()) else stated
 
 
 def _level_columns(
@@ -103,8 +121,7 @@ def _measured_columns(table: Table, used: Sequence[str]) -> dict[str, str]:
     for column in table.numeric:
         if column in used or _word(column) in places or _BOOKKEEPING.fullmatch(_word(column)):
             continue
-        name = re.sub(r"\W+", "_", column.lower()).strip("_")
-        name = _PARAMETER_NAMES.get(name, name)
+        name = _parameter_name(column)
         if columns.setdefault(name, column) != column:
             raise InputError(
                 f"columns '{columns[name]}' and '{column}' both stand for {name}; choose, as in "

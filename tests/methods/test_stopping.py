@@ -46,12 +46,12 @@ def test_stopping_at_a_verdict_covers_by_enumeration(truth):
 
 def test_stopping_at_a_precision_covers_by_enumeration():
     truths = np.geomspace(0.01, 0.95, 60)
-    assert exact_outcomes(rule(1500, precision=0.2), truths).coverage.min() >= 0.945
+    assert exact_outcomes(rule(1500, precision=0.2), truths).coverage.min() >= 0.95
 
 
 def test_precision_stops_near_the_samples_that_it_needs():
     record = repeat(linear(1, 0.1), 50, samples=5000, precision=0.1)
-    assert 900 <= np.median(record.samples) <= 1200
+    assert 900 <= np.median(record.samples) <= 1250
 
 
 def test_a_clear_verdict_comes_early_either_way():

@@ -73,8 +73,8 @@ def test_a_testers_headings_units_and_order_change_nothing(tmp_path):
         "die_x": SMALL["die"] // 2,
         "die_y": SMALL["die"] % 2,
         "Site": np.arange(len(order)) % 4,
-        "Vt (mV)": SMALL["vth"] * 1e3,
-        "L [nm]": SMALL["l"] * 1e9,
+        "VT (MV)": SMALL["vth"] * 1e3,
+        "L_NM": SMALL["l"] * 1e9,
     }
     table = write_csv(tmp_path / "pcm.csv", {name: each[order] for name, each in columns.items()})
     printed = CliRunner().invoke(app, ["fit-process", str(table), "--json"]).stdout
