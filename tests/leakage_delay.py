@@ -6,13 +6,19 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
+from orchestrator.methods.problem import Limit
 from orchestrator.model import Variable
+from tests.limit_states import LimitState
 
 VARIABLES = tuple(Variable(name, truncate=3.0) for name in ("l", "vth", "tox", "vdd", "t"))
 
 
 def metrics(normals):
-    length, vth, tox, vdd, t = VARIABLES[0].variate(normals).T
+    return of_variates(VARIABLES[0].variate(normals))
+
+
+def of_variates(x):
+    length, vth, tox, vdd, t = x.T
     subthreshold = np.exp(-0.11 * length - 0.13 * vth - 0.02 * tox + 0.05 * vdd + 0.07 * t)
     return {
         "leakage": 0.8 * subthreshold + 0.2 * np.exp(-0.15 * tox + 0.07 * vdd),
@@ -44,3 +50,14 @@ def leakage_above(limit):
     vth = (-0.11 * length - 0.02 * tox + 0.05 * vdd + 0.07 * t - rest) / 0.13
     below = (ndtr(np.clip(vth, -3, 3)) - ndtr(-3)) / (1 - 2 * ndtr(-3))
     return float(below @ weights @ weights @ weights @ weights)
+
+
+def leakage_state(side, limit):
+    """The limit state that fails when leakage is above a `max`, or below a `min`."""
+    sign, above = (1 if side == "max" else -1), leakage_above(limit)
+    return LimitState(
+        lambda x: sign * (limit - of_variates(x)["leakage"]),
+        above if side == "max" else 1 - above,
+        VARIABLES,
+        (Limit("leakage", side, limit),),
+    )

@@ -18,7 +18,7 @@ _DEPTH = 40.0
 # Within this many standard deviations of the mean, the formula's terms cancel to rounding error.
 _CENTRE = 0.05
 # A uniform is treated as a normal so wide that it is flat, which keeps one formula for both.
-FLAT = 1e-7
+FLAT = 1e-5
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +75,7 @@ def saddle_point(law: Law, weights: Floats, level: float) -> float:
     def excess(tilt: float) -> float:
         return float(weights @ law.cumulants(tilt * weights)[1]) - abs(level)
 
-    if excess(0.0) >= 0:
+    if level == 0 or excess(0.0) >= 0:
         return 0.0
     high = abs(level) / float(weights @ weights)
     while excess(high) < 0:

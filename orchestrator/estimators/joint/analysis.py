@@ -17,7 +17,7 @@ from orchestrator.estimators.joint.marginals import Bound, Tail
 from orchestrator.estimators.joint.model import JointModel
 from orchestrator.estimators.joint.multinormal import GaussianCopula
 from orchestrator.estimators.joint.result import Candidate, JointYield, Marginal
-from orchestrator.estimators.joint.screening import check_rows, heavy_ties
+from orchestrator.estimators.joint.screening import check_rows, heavy_ties, missing_values
 from orchestrator.estimators.joint.selection import Fit, fit_copulas
 from orchestrator.estimators.joint.surface import limits_for, yield_surface
 
@@ -67,7 +67,7 @@ def joint_yield(
         correlation=_correlation(fit),
         surface=yield_surface(model) if surface else None,
         reach=None if wanted is None else limits_for(model, wanted, rng),
-        warnings=tuple(doubts),
+        warnings=(*missing_values(names, values), *doubts),
     )
 
 

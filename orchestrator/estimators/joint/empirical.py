@@ -36,7 +36,8 @@ class EmpiricalCopula:
         """Ranges by rows: how much of each row's ranks in `metric` each range holds."""
         start, stop = self.start[:, metric], self.stop[:, metric]
         overlap = np.minimum(high[..., None], stop) - np.maximum(low[..., None], start)
-        return np.maximum(overlap, 0.0) / (stop - start)
+        shares: Floats = np.maximum(overlap, 0.0) / (stop - start)
+        return shares
 
     def box(self, low: Floats, high: Floats) -> Floats:
         metrics = low.shape[-1]

@@ -105,14 +105,18 @@ def _gumbel_cdf(u: Floats, v: Floats, theta: Floats) -> Floats:
 def _gumbel_log_density(u: Floats, v: Floats, theta: Floats) -> Floats:
     x, y = -np.log(u), -np.log(v)
     norm = _gumbel_norm(x, y, theta)
-    return x + y - norm + (theta - 1) * np.log(x * y / norm**2) + np.log1p((theta - 1) / norm)
+    value: Floats = (
+        x + y - norm + (theta - 1) * np.log(x * y / norm**2) + np.log1p((theta - 1) / norm)
+    )
+    return value
 
 
 def _frank_gap(u: Floats, v: Floats, theta: Floats) -> Floats:
     """Frank's denominator over exp(-θ·min(u, v)), written as a sum of positive terms."""
     most = np.maximum(u, v)
     far = np.exp(-theta * np.abs(u - v)) * np.expm1(-theta * (1 - most))
-    return -np.expm1(-theta * most) - far
+    gap: Floats = -np.expm1(-theta * most) - far
+    return gap
 
 
 def _frank_cdf(u: Floats, v: Floats, theta: Floats) -> Floats:
@@ -121,7 +125,8 @@ def _frank_cdf(u: Floats, v: Floats, theta: Floats) -> Floats:
 
 def _frank_log_density(u: Floats, v: Floats, theta: Floats) -> Floats:
     scale = np.log(-theta * np.expm1(-theta))
-    return scale - theta * np.abs(u - v) - 2 * np.log(_frank_gap(u, v, theta))
+    value: Floats = scale - theta * np.abs(u - v) - 2 * np.log(_frank_gap(u, v, theta))
+    return value
 
 
 def _gaussian_cdf(u: Floats, v: Floats, rho: Floats) -> Floats:

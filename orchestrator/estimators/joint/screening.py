@@ -49,3 +49,12 @@ def heavy_ties(names: Sequence[str], values: Floats) -> list[str]:
                 "fitted to such ranks is unreliable"
             )
     return warnings
+
+
+def missing_values(names: Sequence[str], values: Floats) -> list[str]:
+    """A warning for each metric that some rows lack."""
+    return [
+        f"'{name}' has no value in {count:,} of {len(values):,} rows, which count as failing"
+        for name, count in zip(names, np.sum(~np.isfinite(values), axis=0), strict=True)
+        if count
+    ]

@@ -1,0 +1,1 @@
+"""The parts of line sampling: planes to aim at, lines through them, and their roots."""
