@@ -96,6 +96,8 @@ class Description:
     """The nominal circuit as a self-contained deck."""
     versions: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    fit_error: dict[str, float] = field(default_factory=dict)
+    """For a model fitted to ngspice: its relative RMS error, by metric."""
 
     @property
     def metrics(self) -> tuple[str, ...]:

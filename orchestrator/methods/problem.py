@@ -45,6 +45,8 @@ class Problem:
     evaluate: Callable[[Floats], Outcomes]
     """Simulates points by variables. Samples are numbered in the order that they are passed."""
     seed: int = 1
+    interim: Callable[[Estimate], None] = lambda _: None
+    """Told each provisional estimate, for showing progress."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,230 @@
+"""From a deck and a study to a program: elaborate, write the template, bind the testbench."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orchestrator.arrays import Floats
+from orchestrator.errors import InputError, SimulationError
+from orchestrator.netlist.cards import NAME, Card
+from orchestrator.netlist.control import is_testbench, testbench_commands
+from orchestrator.netlist.dialect import normalised
+from orchestrator.netlist.expression import literal
+from orchestrator.netlist.reader import Deck
+from orchestrator.spice.alters import Alterations, alterations
+from orchestrator.spice.metrics import add_metrics, chosen_metrics
+from orchestrator.spice.nominal import is_rejected, nominal_error, run_once, solver_warnings
+from orchestrator.spice.operating_point import node_voltages, plausible_range, weakly_held_nodes
+from orchestrator.spice.program import ANOTHER_START, SAFER_OPTIONS, Program
+from orchestrator.spice.protocol import Job, Stage
+from orchestrator.spice.reference import SET_UP, Reference
+from orchestrator.spice.slots import Slots, escaped
+from orchestrator.spice.supervisor import Detail, Supervisor
+from orchestrator.spice.template import deck_text, write_template
+from orchestrator.spice.testbench import Plot, Result, Testbench
+from orchestrator.study import Study
+from orchestrator.variation.circuit import Instance
+from orchestrator.variation.formula import formula_of, nominal_of
+
+_MANY_MODEL_CHANGES = 6
+_MOST_STEPS = 1e9
+_MOST_STEPS_TO_WATCH = 5000  # ngspice searches all the steps so far, at every step
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """A program, and what is needed to prove and describe it."""
+
+    program: Program
+    slots: Slots
+    metrics: dict[str, Result]
+    alterations: Alterations
+    changes_circuit: Card | None
+    warnings: list[str]
+
+
+class Assembler:
+    def __init__(
+        self, deck: Deck, top: Instance, study: Study, simulator: Supervisor, reference: Reference
+    ) -> None:
+        self.deck, self.top, self.study = deck, top, study
+        self.simulator, self.reference = simulator, reference
+
+    def assemble(self, *, prune: bool) -> Assembly:
+        study, self.slots = self.study, Slots()
+        commands, self.warnings = testbench_commands(self._commands())
+        wanted = {name for card in commands for name in NAME.findall(card.text)}
+        self.lines = write_template(self.top, self.slots, wanted=wanted, prune=prune)
+        cards = [line.card for line in self.top.lines if is_testbench(line.card)]
+        weak = weakly_held_nodes(self.top)
+        replaces = study.analysis is not None
+        bench = Testbench(
+            cards, commands, self.top.scope, replaces=replaces, shows_operating_point=bool(weak)
+        )
+        self._refuse_endless(bench)
+        added = add_metrics(bench, study, self._simulate)
+        nominal = self._simulate(bench)
+        metrics, notes = chosen_metrics(bench, added, nominal, study)
+        voltages = self._operating_points(bench, nominal, weak)
+        stages, columns, watched = self._reading(bench, metrics, voltages, weak)
+        alters = alterations(self.top, self.slots)
+        hints = _node_sets(voltages) if study.solver.warm_start else []
+        program = Program(
+            formula=formula_of(list(self.slots.columns)),
+            deck=deck_text(self.lines, *hints),
+            stages=stages,
+            settings=self.deck.settings,
+            metrics=columns,
+            watched=watched,
+            plausible=plausible_range(v for plot in voltages.values() for v in plot.values()),
+            quantities=tuple(self.slots.quantities.values()),
+            choices=tuple(alters.choices),
+            alters=_alter_stages(alters, bench),
+            early_stop=self._early_stop(bench, nominal),
+            printout=self._printout(bench, metrics),
+        )
+        warnings = [*self.warnings, *notes, *solver_warnings(nominal)]
+        return Assembly(program, self.slots, metrics, alters, bench.changes_circuit, warnings)
+
+    def _commands(self) -> list[Card]:
+        if self.study.analysis is None:
+            return list(self.deck.control)
+        return [
+            normalised(Card(line.strip(), self.study.place("analysis", number)))
+            for number, text in enumerate(self.study.analysis)
+            for line in text.splitlines()
+            if line.strip()
+        ]
+
+    def _stages(self, bench: Testbench) -> list[Stage]:
+        stages = []
+        for number, plot in enumerate(bench.plots):
+            commands = [self.slots.template(command) for command in plot.commands]
+            commands += [f"set sy_plot{number} = $curplot"] * plot.is_recalled
+            stages.append(Stage("\n".join(commands), "analysis" if plot.analysis else "lenient"))
+        return stages
+
+    def _simulate(self, bench: Testbench, options: str = "") -> Detail:
+        """The nominal circuit. If it takes safer options to solve it, every sample gets them."""
+        first, *rest = self._stages(bench)
+        stages = (first._replace(commands=f"{first.commands}\n{options}"), *rest)
+        row = np.array([node.nominal for node in self.slots.columns])
+        self._refuse_undefined(row)
+        timeout = self.reference.timeout
+        answers = run_once(self.simulator, Job(deck_text(self.lines), stages), row, timeout)
+        if not answers.failures:
+            return answers.details[0]
+        analyses = (plot.analysis.place for plot in bench.plots if plot.analysis)
+        place = next((p for p in analyses if p.line), self.deck.place)
+        if is_rejected(answers):
+            own = self.reference.run(stages, row)
+            if own.failures:
+                raise nominal_error(own, self.reference.places, place)
+        elif not options and "timed out" not in answers.failures[0][1]:
+            with suppress(SimulationError):
+                detail = self._simulate(bench, SAFER_OPTIONS)
+                bench.plots[0].commands.append([SAFER_OPTIONS])
+                self.warnings.append(
+                    f"the nominal circuit needs `{SAFER_OPTIONS}`, so every sample is solved that "
+                    f"way; without: {answers.failures[0][1]}"
+                )
+                return detail
+        raise nominal_error(answers, [origin for _, origin in self.lines], place)
+
+    def _refuse_undefined(self, row: Floats) -> None:
+        for name, column in self.slots.quantities.items():
+            if not np.isfinite(row[column]):
+                raise InputError(f"{name} is nominally {row[column]}", self.deck.place)
+
+    def _refuse_endless(self, bench: Testbench) -> None:
+        for plot in bench.plots if self.study.timeout is None else ():
+            if plot.analysis and plot.kind == "tran":
+                words = "".join(
+                    p if isinstance(p, str) else repr(nominal_of(p)) for p in plot.commands[0]
+                )
+                step, stop, _, longest = (*map(literal, words.split()[1:]), None, None, None, None)[
+                    :4
+                ]
+                if step and stop and stop / (longest or step) > _MOST_STEPS:
+                    raise SimulationError(
+                        f"this transient takes {stop / (longest or step):.0e} steps, and would "
+                        "time out; if that is meant, set `timeout` in the study",
+                        plot.analysis.place,
+                    )
+
+    def _operating_points(
+        self, bench: Testbench, nominal: Detail, weak: list[str]
+    ) -> dict[int, dict[str, float]]:
+        """By plot, the nominal node voltages; solved again if they look false themselves."""
+
+        def found_in(detail: Detail) -> dict[int, dict[str, float]]:
+            return {
+                number: {n: v for n, v in node_voltages(vectors).items() if n not in bench.aliases}
+                for number, vectors in enumerate(detail.plots)
+                if _starts_at_operating_point(bench.plots[number])
+            }
+
+        voltages, watched = found_in(nominal), set(weak)
+        levels = [(name in watched, v) for plot in voltages.values() for name, v in plot.items()]
+        low, high = plausible_range(v for is_weak, v in levels if not is_weak)
+        if all(low <= v <= high for _, v in levels):
+            return voltages
+        try:
+            return found_in(self._simulate(bench, ANOTHER_START))
+        except SimulationError:
+            return voltages
+
+    def _reading(
+        self,
+        bench: Testbench,
+        metrics: dict[str, Result],
+        voltages: dict[int, dict[str, float]],
+        weak: list[str],
+    ) -> tuple[tuple[Stage, ...], tuple[int, ...], tuple[int, ...]]:
+        """The stages with what they read, and where the metrics and watched nodes then stand."""
+        stages, reads = [], list[str]()
+        for number, stage in enumerate(self._stages(bench)):
+            scalars = tuple(result.vector for result in metrics.values() if result.plot == number)
+            nodes = tuple(name for name in weak if name in voltages.get(number, ()))
+            stages.append(stage._replace(scalars=scalars, first_values=nodes))
+            reads += [*scalars, *nodes]
+        columns = tuple(reads.index(result.vector) for result in metrics.values())
+        return tuple(stages), columns, tuple(sorted({*range(len(reads))} - {*columns}))
+
+    def _early_stop(self, bench: Testbench, nominal: Detail) -> tuple[str, ...]:
+        last = bench.plots[-1]
+        is_alone = [plot for plot in bench.plots if plot.kind == "tran"] == [last]
+        if not (self.study.solver.stop_when_measured and is_alone and last.settled_by):
+            return ()
+        if nominal.plots[-1]["time"].size > _MOST_STEPS_TO_WATCH:
+            return ()
+        return (".option autostop", *("".join(map(str, card)) for card in last.settled_by))
+
+    def _printout(self, bench: Testbench, metrics: dict[str, Result]) -> tuple[str, ...]:
+        """A template for each plot, and one that prints the metrics from a plot of their own."""
+        bench.plots = [replace(plot) for plot in bench.plots]
+        commands = ["setplot new", "set numdgt=12"]
+        for name, result in metrics.items():
+            name = re.sub(r"\W", "_", name.lower())
+            commands += [f"let {name} = {bench.recall(result, -1)}", f"print {name}"]
+        return (*(stage.commands for stage in self._stages(bench)), escaped("\n".join(commands)))
+
+
+def _starts_at_operating_point(plot: Plot) -> bool:
+    is_solved = plot.analysis is not None and "uic" not in plot.analysis.names
+    return is_solved and plot.kind in ("op", "dc", "tran")
+
+
+def _alter_stages(alters: Alterations, bench: Testbench) -> tuple[Stage, ...]:
+    stages = [Stage("\n".join(alters.commands), "strict")]
+    # While the time is not zero, each altermod computes every device's temperature model again.
+    many = sum(command.startswith("altermod") for command in alters.commands) > _MANY_MODEL_CHANGES
+    last = next(plot for plot in reversed(bench.plots) if plot.analysis)
+    return (Stage(SET_UP), *stages) if many and last.kind in ("tran", "dc") else tuple(stages)
+
+
+def _node_sets(voltages: dict[int, dict[str, float]]) -> list[str]:
+    first = next(iter(voltages.values()), {})
+    return [escaped(f".nodeset v({node})={voltage:.4f}") for node, voltage in sorted(first.items())]

@@ -1,0 +1,161 @@
+"""ngspice as a shared library, inside the child process."""
+
+import ctypes
+import math
+from collections.abc import Sequence
+
+from orchestrator.spice.protocol import (
+    Job,
+    SampleError,
+    SpentError,
+    Stage,
+    Vector,
+    cause_in,
+    was_aborted,
+)
+
+_VOLTAGE = 3
+_Doubles = ctypes.POINTER(ctypes.c_double)
+_Print = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_char_p, ctypes.c_int, ctypes.c_void_p)
+_Exit = ctypes.CFUNCTYPE(
+    ctypes.c_int, ctypes.c_int, ctypes.c_bool, ctypes.c_bool, ctypes.c_int, ctypes.c_void_p
+)
+
+
+class _VectorInfo(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("type", ctypes.c_int),
+        ("flags", ctypes.c_short),
+        ("real", _Doubles),
+        ("complex", _Doubles),
+        ("size", ctypes.c_int),
+    )
+
+
+class Library:
+    """Runs jobs on the one circuit that the library holds."""
+
+    def __init__(self, candidates: Sequence[str]) -> None:
+        self._library = library = _load(candidates)
+        library.ngGet_Vec_Info.restype = ctypes.POINTER(_VectorInfo)
+        library.ngSpice_CurPlot.restype = ctypes.c_char_p
+        library.ngSpice_AllVecs.restype = ctypes.POINTER(ctypes.c_char_p)
+        self._command = library.ngSpice_Command
+        self._printed: list[bytes] = []
+        self._exited = False
+        self._loaded: str | None = None
+        self._callbacks = _Print(self._print), _Exit(self._exit)
+        library.ngSpice_Init(self._callbacks[0], None, self._callbacks[1], None, None, None, None)
+        self._command(b"set num_threads=1")
+        self._command(b"version -s")
+        self.banner = "\n".join(self.log())
+        self.plots: list[dict[str, Vector]] = []
+
+    def prepare(self, job: Job) -> None:
+        self._printed.clear()
+        if job.resident and self._loaded != job.deck:
+            self._load_deck(job.deck)
+
+    def run(self, job: Job, row: Sequence[float], values: list[float]) -> None:
+        """Simulate one row, and append what the job reads to `values`."""
+        if job.resident and self._loaded is None:
+            self.prepare(job)
+        if job.detail == "none":
+            self._printed.clear()
+        self.plots = []
+        try:
+            if not job.resident:
+                self._load_deck(job.deck.format(*row))
+            for stage in job.stages:
+                self._run_stage(stage, row)
+                values += [self._first(name, 1) for name in stage.scalars]
+                values += [self._first(name, math.inf) for name in stage.first_values]
+                if job.detail != "none":
+                    self.plots.append(self._plot(whole=job.detail == "whole"))
+        except SampleError:
+            self._loaded = None  # an aborted analysis can leave devices half set up
+            raise
+        finally:
+            if not self._exited:
+                # Old plots slow every command down, and could lend a sample their vectors.
+                self._command(b"destroy all")
+                self._command(None)
+
+    def log(self) -> list[str]:
+        return [line[7:].decode(errors="replace") for line in self._printed]
+
+    def _complaints(self, start: int = 0) -> list[str]:
+        printed = self._printed[start:]
+        return [line[7:].decode(errors="replace") for line in printed if line[3:6] == b"err"]
+
+    def _load_deck(self, deck: str) -> None:
+        self._command(b"remcirc")
+        self._printed.clear()
+        lines = [*deck.encode().split(b"\n"), None]
+        self._library.ngSpice_Circ((ctypes.c_char_p * len(lines))(*lines))
+        self._loaded = deck
+        if self._exited:
+            raise SpentError(cause_in(self._complaints()))
+
+    def _run_stage(self, stage: Stage, row: Sequence[float]) -> None:
+        commands = stage.commands.format(*row).encode().split(b"\n")
+        start = len(self._printed)
+        if stage.kind == "analysis":
+            before = self._library.ngSpice_CurPlot()
+            self._command(commands.pop(0))
+            if self._library.ngSpice_CurPlot() == before:
+                raise SpentError(cause_in(self._complaints()))
+            if was_aborted(self._complaints(start)):
+                raise SampleError(cause_in(self._complaints(start)))
+        for command in commands:
+            self._command(command)
+        if self._exited:
+            raise SpentError(cause_in(self._complaints(start)))
+        if stage.kind == "strict" and any("Error" in line for line in self._complaints(start)):
+            raise SampleError(cause_in(self._complaints(start)))
+
+    def _first(self, name: str, most: float) -> float:
+        found = self._library.ngGet_Vec_Info(name.encode())
+        if found and 0 < (vector := found[0]).size <= most:
+            if vector.real:
+                return vector.real[0]  # type: ignore[no-any-return]
+            if vector.complex[1] == 0:
+                return vector.complex[0]  # type: ignore[no-any-return]
+        return math.nan
+
+    def _plot(self, *, whole: bool) -> dict[str, Vector]:
+        plot = self._library.ngSpice_CurPlot()
+        listed, names = self._library.ngSpice_AllVecs(plot), list[bytes]()
+        while listed and listed[len(names)]:
+            names.append(listed[len(names)])
+        vectors = {}
+        for name in reversed(names) if plot != b"const" else ():
+            found = self._library.ngGet_Vec_Info(name)
+            if found and (size := (vector := found[0]).size):
+                points = range(size) if whole else (0, size - 1)
+                stride, data = (1, vector.real) if vector.real else (2, vector.complex)
+                real = [data[stride * point] for point in points]
+                imaginary = [data[2 * point + 1] for point in points] if stride == 2 else []
+                key = name.decode(errors="replace").lower()
+                vectors[key] = Vector(size, vector.type == _VOLTAGE, real, imaginary)
+        return vectors
+
+    def _print(self, line: bytes, _: int, __: object) -> int:
+        if len(self._printed) > 20_000:
+            del self._printed[1000:-1000]
+        self._printed.append(line)
+        return 0
+
+    def _exit(self, *_: object) -> int:
+        self._exited = True
+        return 0
+
+
+def _load(candidates: Sequence[str]) -> ctypes.CDLL:
+    for candidate in candidates[:-1]:
+        try:
+            return ctypes.CDLL(candidate)
+        except OSError:
+            continue
+    return ctypes.CDLL(candidates[-1])

@@ -1,0 +1,183 @@
+"""A compiled deck as a function from points to rows of metrics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from orchestrator.arrays import Bools, Floats
+from orchestrator.errors import SimulationError
+from orchestrator.files.numbers import engineering
+from orchestrator.model import Description, Rows, Status
+from orchestrator.spice.batch import with_control
+from orchestrator.spice.pool import Pool
+from orchestrator.spice.program import ANOTHER_START, SAFER_OPTIONS, Program
+from orchestrator.spice.protocol import Job, Vector
+from orchestrator.spice.supervisor import Answers, Supervisor
+
+_SAME_VOLTAGE = 0.05
+
+
+@dataclass(frozen=True)
+class _Stored:
+    program: Program
+    about: Description
+    timeout: float
+    kind: Literal["spice"] = "spice"
+
+
+class SpiceModel:
+    """A `Model` that ngspice evaluates."""
+
+    def __init__(self, program: Program, about: Description, timeout: float) -> None:
+        self.program, self.about, self.timeout = program, about, timeout
+        kind: Literal["library", "batch"] = "batch" if about.engine == "batch" else "library"
+        self._pool = Pool(kind, program.settings, about.identity)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "SpiceModel":
+        stored = TypeAdapter(_Stored).validate_python(data)
+        return cls(stored.program, stored.about, stored.timeout)
+
+    def to_json(self) -> dict[str, Any]:
+        stored = _Stored(self.program, self.about, self.timeout)
+        data: dict[str, Any] = TypeAdapter(_Stored).dump_python(stored, mode="json")
+        return data
+
+    def realise(self, points: Floats) -> Floats:
+        return self.program.formula(points)[:, self.program.quantities]
+
+    def simulate(self, points: Floats) -> Rows:
+        with self._pool.simulator() as simulator:
+            answers, notes = self._solve(simulator, self.program.formula(points))
+        values = answers.values[:, self.program.metrics]
+        values[~np.isfinite(values)] = np.nan
+        status = np.where(np.isnan(values).any(axis=1), Status.MISSING, Status.OK).astype(np.int8)
+        for row, (ending, cause) in answers.failures.items():
+            status[row], notes[row] = ending, cause
+        return Rows(values, status, notes)
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def sample_deck(self, point: Floats, header: Sequence[str] = ()) -> str:
+        """A deck of one sample that prints its metrics under `ngspice -b`, solved as it was here."""
+        return self.printing_deck(point, header, self._options_for(point))
+
+    def printing_deck(self, point: Floats, header: Sequence[str], options: str) -> str:
+        row = self.program.formula(np.reshape(point, (1, -1)))[0]
+        comments = [*header]
+        if self.program.settings:
+            comments.append(f"Simulated with a .spiceinit of: {'; '.join(self.program.settings)}")
+        title, cards = self.program.filled(row).split("\n", 1)
+        deck = "\n".join([title, *(f"* {' '.join(text.split())}" for text in comments), cards])
+        prelude, *rest = (command.format(*row.tolist()) for command in self.program.printout)
+        settings = [f"pre_{command}" for command in self.program.settings]
+        return with_control(deck, [*settings, prelude, options, *rest])
+
+    def waveforms(self, point: Floats) -> list[dict[str, np.ndarray[Any, Any]]]:
+        """For each analysis of one sample, its vectors by name, the scale first."""
+        job = self.program.reloading(self._options_for(point))._replace(detail="whole")
+        rows = self.program.formula(np.reshape(point, (1, -1)))
+        with self._pool.simulator() as simulator:
+            answers = simulator.run(job, rows, self.timeout)
+        if answers.failures:
+            raise SimulationError(f"the sample cannot be simulated: {answers.failures[0][1]}")
+        plots = zip(job.stages, answers.details[0].plots, strict=True)
+        return [_signals(plot) for stage, plot in plots if stage.kind == "analysis"]
+
+    @cached_property
+    def _in_place(self) -> Job:
+        return self.program.in_place()
+
+    def _solve(self, simulator: Supervisor, rows: Floats) -> tuple[Answers, dict[int, str]]:
+        program, notes = self.program, dict[int, str]()
+        reads = sum(len(stage.scalars) + len(stage.first_values) for stage in program.stages)
+        answers = Answers(np.full((len(rows), reads), np.nan))
+
+        def run(job: Job, chosen: Sequence[int]) -> None:
+            found = simulator.run(job, rows[list(chosen)], self.timeout)
+            answers.values[list(chosen)] = found.values
+            answers.failures |= {chosen[row]: why for row, why in found.failures.items()}
+
+        impossible = self._impossible(rows)
+        possible = np.ones(len(rows), dtype=bool)
+        possible[list(impossible)] = False
+        in_place = possible & ~rows[:, program.choices].any(axis=1)
+        if self.about.engine == "in-place":
+            run(self._in_place, np.flatnonzero(in_place).tolist())
+            possible &= ~in_place
+        run(program.reloading(), np.flatnonzero(possible).tolist())
+
+        failed, answers.failures = answers.failures, {}
+        run(program.reloading(SAFER_OPTIONS), list(failed))
+        for row, (_, cause) in failed.items():
+            if row in answers.failures:
+                answers.failures[row] = failed[row]
+            else:
+                notes[row] = f"solved with `{SAFER_OPTIONS}` after: {cause}"
+
+        doubted = [row for row in np.flatnonzero(self._implausible(answers)) if row not in failed]
+        second = simulator.run(program.reloading(ANOTHER_START), rows[doubted], self.timeout)
+        for row, values in zip(map(int, doubted), second.values, strict=True):
+            before, after = answers.values[row, program.watched], values[list(program.watched)]
+            moved = np.abs(after - before) > _SAME_VOLTAGE * (1 + np.abs(after))
+            if (moved & self._outside(before)).any():
+                voltage = engineering(max(before[moved], key=abs), "V", 3)
+                notes[row] = (
+                    f"solved with `{ANOTHER_START}` after a false operating point ({voltage})"
+                )
+                answers.values[row] = values
+        answers.failures |= impossible
+        return answers, notes
+
+    def _outside(self, voltages: Floats) -> Bools:
+        low, high = self.program.plausible
+        return (voltages < low) | (voltages > high)
+
+    def _implausible(self, answers: Answers) -> Bools:
+        implausible: Bools = self._outside(answers.values[:, self.program.watched]).any(axis=1)
+        return implausible
+
+    def _impossible(self, rows: Floats) -> dict[int, tuple[Status, str]]:
+        """Rows with a value that no device can have, which ngspice might accept all the same."""
+        names = dict(zip(self.program.quantities, self.about.quantities, strict=True))
+        faulty = ~np.isfinite(rows)
+        positive = [column for _, column in self.program.positive]
+        faulty[:, positive] |= rows[:, positive] <= 0
+        found = {}
+        for row in np.flatnonzero(faulty.any(axis=1)).tolist():
+            column = int(faulty[row].argmax())
+            name = names[column].name if column in names else "a value"
+            problem = "negative" if rows[row, column] <= 0 else "not a number"
+            found[row] = Status.ERROR, f"the draw is not physical: {name} is {problem}"
+        return found
+
+    def _options_for(self, point: Floats) -> str:
+        """The options that this sample needed, if it had to be solved again."""
+        return options_in(self.simulate(np.reshape(point, (1, -1))).notes.get(0, ""))
+
+    def with_warnings(self, *warnings: str) -> "SpiceModel":
+        self.about = replace(self.about, warnings=(*self.about.warnings, *warnings))
+        return self
+
+
+def options_in(note: str) -> str:
+    """The solver options that a row's note says it needed."""
+    return next((o for o in (SAFER_OPTIONS, ANOTHER_START) if f"`{o}`" in note), "")
+
+
+def _signals(plot: dict[str, Vector]) -> dict[str, np.ndarray[Any, Any]]:
+    def is_scale(name: str) -> bool:
+        return name in ("time", "frequency") or name.endswith("-sweep")
+
+    return {
+        name: np.array(vector.real) + 1j * np.array(vector.imaginary)
+        if vector.imaginary and not is_scale(name)
+        else np.array(vector.real)
+        for name, vector in sorted(plot.items(), key=lambda item: not is_scale(item[0]))
+        if not name.startswith("sy_")
+    }

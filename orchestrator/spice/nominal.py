@@ -1,0 +1,68 @@
+"""Single simulations made while compiling, and what to tell the user when one fails."""
+
+import re
+from collections.abc import Sequence
+
+from orchestrator.arrays import Floats
+from orchestrator.errors import InputError, Place, SimulationError, SpiceYieldError
+from orchestrator.model import Status
+from orchestrator.spice.protocol import Job
+from orchestrator.spice.supervisor import Answers, Detail, Supervisor
+
+_LINE = re.compile(r"(?:on line|line no\.|in line|line) (\d+)", re.IGNORECASE)
+_COMPLAINT = re.compile(r"error|fatal|netlist line", re.IGNORECASE)
+_NOISE = re.compile(r"^(circuit:|note:|doing analysis|using |no\. of|simulation interrupted)", re.I)
+_UNSOLVED = re.compile(
+    r"singular|too small|iteration limit|convergence|stepping failed|crashed|memory", re.IGNORECASE
+)
+
+
+def run_once(simulator: Supervisor, job: Job, row: Floats, timeout: float) -> Answers:
+    """The job on one row, with the ends of every vector and all that ngspice printed."""
+    answers = simulator.run(job._replace(detail="ends"), row.reshape(1, -1), timeout)
+    answers.details.setdefault(0, Detail([], []))
+    return answers
+
+
+def is_rejected(answers: Answers) -> bool:
+    """Whether ngspice refused the deck or a command, as opposed to finding no solution."""
+    status, cause = answers.failures.get(0, (Status.OK, ""))
+    return status == Status.ERROR and not _UNSOLVED.search(cause)
+
+
+def nominal_error(answers: Answers, places: Sequence[Place], otherwise: Place) -> SpiceYieldError:
+    """Why the nominal circuit failed. `places` has the origin of each line after the title."""
+    status, cause = answers.failures[0]
+    if not is_rejected(answers):
+        advice = "; if it needs longer, set `timeout` in the study" * (status == Status.TIMEOUT)
+        return SimulationError(
+            f"the nominal circuit cannot be simulated: {cause}{advice}", otherwise
+        )
+    log = [" ".join(line.split()) for line in answers.details[0].log]
+    log = [line for line in log if line and not _NOISE.match(line)]
+    for start, line in enumerate(log):
+        numbered = _LINE.search(line) if _COMPLAINT.search(line) else None
+        if numbered and 0 <= (index := int(numbered[1]) - 2) < len(places):
+            said = "; ".join(text[:160] for text in log[start + 1 : start + 3] or [line])
+            return InputError(f"ngspice rejects this line: {said}", places[index])
+    return InputError(f"ngspice rejects the deck: {cause}", otherwise)
+
+
+def solver_warnings(detail: Detail) -> list[str]:
+    """What ngspice got past at the nominal point, but should not be trusted."""
+    text = "\n".join(detail.log)
+    nodes = dict.fromkeys(re.findall(r"singular matrix: +check nodes? (\S+)", text))
+    warnings = []
+    if "Transient op started" in text and nodes:
+        warnings.append(
+            f"the operating point is not defined at {', '.join(list(nodes)[:4])} (singular matrix): "
+            "a floating node has no DC path, so its voltage comes from a start-up transient"
+        )
+    elif "Transient op started" in text:
+        warnings.append(
+            "ngspice found no DC solution, and took the operating point from a start-up transient"
+        )
+    ignored = dict.fromkeys(re.findall(r"unrecognized parameter \((\w+)\) - ignored", text))
+    if ignored:
+        warnings.append(f"ngspice ignores the model parameters {', '.join(list(ignored)[:8])}")
+    return warnings

@@ -1,0 +1,62 @@
+"""A compiled circuit as plain data: all that it takes to simulate any sample, on any engine."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from orchestrator.arrays import Floats
+from orchestrator.spice.protocol import Job, Stage
+from orchestrator.variation.formula import Formula
+
+Engine = Literal["in-place", "reload", "batch"]
+
+ANOTHER_START = "option noopiter"
+"""Finds the operating point by gmin stepping, not by Newton's method from zero."""
+SAFER_OPTIONS = "option noopiter itl1=1000 itl2=500 itl4=200 method=gear"
+
+
+@dataclass(frozen=True)
+class Program:
+    """Templates are filled from a row, which `formula` makes from a point."""
+
+    formula: Formula
+    deck: str
+    stages: tuple[Stage, ...]
+    settings: tuple[str, ...]
+    metrics: tuple[int, ...] = ()
+    """Where each metric stands among the values that the stages read."""
+    watched: tuple[int, ...] = ()
+    """Likewise the voltages of weakly held nodes, which should lie within `plausible`."""
+    plausible: tuple[float, float] = (0.0, 0.0)
+    quantities: tuple[int, ...] = ()
+    """Where each quantity stands in the row."""
+    positive: tuple[tuple[str, int], ...] = ()
+    """The quantities that are not physical unless positive, and where they stand."""
+    choices: tuple[int, ...] = ()
+    alters: tuple[Stage, ...] = ()
+    early_stop: tuple[str, ...] = ()
+    """Cards that end a transient once it has been measured."""
+    printout: tuple[str, ...] = ()
+    """Commands that run a sample and print its metrics by name."""
+
+    def nominal_row(self) -> Floats:
+        return self.formula(np.zeros((1, len(self.formula.variables))))
+
+    def filled(self, row: Floats) -> str:
+        return self.deck.format(*row.tolist())
+
+    def reloading(self, options: str = "") -> Job:
+        """Load each sample's own deck, and solve it with these options."""
+        return Job(self.deck, with_options(self.stages, options))
+
+    def in_place(self) -> Job:
+        deck = self.filled(self.nominal_row()[0]).removesuffix(".end")
+        cards = "\n".join([*self.early_stop, ".end"])
+        return Job(deck + cards, (*self.alters, *self.stages), resident=True)
+
+
+def with_options(stages: tuple[Stage, ...], options: str) -> tuple[Stage, ...]:
+    """The options come after the user's own, which the first stage holds."""
+    first, *rest = stages
+    return (first._replace(commands=f"{first.commands}\n{options}".strip()), *rest)

@@ -1,0 +1,87 @@
+"""What the supervisor and the child that holds ngspice say to each other.
+
+The child imports this, so it needs nothing beyond the standard library.
+"""
+
+import marshal
+import re
+import struct
+from typing import IO, Any, Literal, NamedTuple
+
+LOADING = -1
+"""The child's progress before the first sample of a job."""
+
+_LENGTH = struct.Struct("<Q")
+_ABORTED = re.compile(r"simulation\(s\) aborted|simulation interrupted|circuit not parsed")
+_CAUSE = re.compile(r"error|fatal|singular|too small|doanalyses|undefined|unknown", re.IGNORECASE)
+
+
+class Stage(NamedTuple):
+    """Some commands, and the vectors to read from the plot that they leave current."""
+
+    commands: str
+    """A template over the row, a command to a line."""
+    kind: Literal["analysis", "strict", "lenient"] = "lenient"
+    """What fails the sample: its first command, an analysis; any error at all; or nothing."""
+    scalars: tuple[str, ...] = ()
+    first_values: tuple[str, ...] = ()
+
+
+class Job(NamedTuple):
+    """What to do for each row of values."""
+
+    deck: str
+    stages: tuple[Stage, ...]
+    resident: bool = False
+    """The deck is plain text that stays loaded, not a template to load for each row."""
+    detail: Literal["none", "ends", "whole"] = "none"
+    """How much of every vector of every stage to send back, with all that ngspice printed."""
+
+
+class Vector(NamedTuple):
+    size: int
+    is_voltage: bool
+    real: list[float]
+    imaginary: list[float]
+
+
+class SampleError(Exception):
+    """This sample could not be simulated."""
+
+
+class SpentError(SampleError):
+    """Nor can ngspice be trusted with another."""
+
+
+def was_aborted(log: list[str]) -> bool:
+    return any(map(_ABORTED.search, log))
+
+
+def cause_in(log: list[str]) -> str:
+    """The lines of ngspice's complaints that say why it gave up."""
+    lines = [" ".join(line.split()) for line in log]
+    causes = list(dict.fromkeys(filter(_CAUSE.search, lines))) or lines
+    kept = causes if len(causes) < 4 else [*causes[:2], causes[-1]]
+    return "; ".join(kept)[:400] or "ngspice gave no result"
+
+
+def send(stream: IO[bytes], message: Any) -> None:
+    data = marshal.dumps(message)
+    stream.write(_LENGTH.pack(len(data)) + data)
+    stream.flush()
+
+
+def receive(stream: IO[bytes]) -> Any:
+    """The next message; None if the other side has gone."""
+    header = _read(stream, _LENGTH.size)
+    data = header and _read(stream, _LENGTH.unpack(header)[0])
+    return marshal.loads(data) if data else None
+
+
+def _read(stream: IO[bytes], size: int) -> bytes:
+    data = bytearray()
+    while len(data) < size:
+        if not (piece := stream.read(size - len(data))):
+            return b""
+        data += piece
+    return bytes(data)

@@ -1,0 +1,115 @@
+"""A study's parameters and temperature, written into the deck and made random."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.netlist.cards import Card
+from orchestrator.netlist.control import ANALYSES
+from orchestrator.netlist.hierarchy import Definition, definitions
+from orchestrator.netlist.reader import Deck
+from orchestrator.study import Corner, Study
+from orchestrator.variation.draws import Draws, Site
+from orchestrator.variation.formula import Graph, Value, nominal_of
+from orchestrator.variation.marginals import marginal
+from orchestrator.variation.scope import Scope
+
+TEMPERATURE = "sy_temperature"
+"""The parameter that carries the study's temperature."""
+
+_TEMPERATURE_OPTION = re.compile(r" temp ?= ?(\{[^}]*\}|'[^']*'|\S+)")
+
+
+def with_parameters(deck: Deck, values: Mapping[str, float], place: Place) -> Deck:
+    """The deck with these top-level parameters; in ngspice the last definition wins."""
+    cards = (Card(f".param {name}={value!r}", place) for name, value in values.items())
+    return replace(deck, cards=(*deck.cards, *cards))
+
+
+def under_conditions(deck: Deck, study: Study, corner: Corner) -> Deck:
+    """The deck at the study's parameters and temperature, or at the corner's."""
+    for section in corner.sections:
+        if section.lower() not in deck.sections:
+            advice = did_you_mean(section.lower(), deck.sections)
+            cause = f"the deck reads no .lib section '{section}' to replace{advice}"
+            raise InputError(cause, study.place("corners"))
+    top = definitions(deck.cards)
+    for values, key in ((study.parameters, "parameters"), (corner.parameters, "corners")):
+        for name, value in values.items():
+            place = study.place(key, name)
+            if name.lower() not in top.parameters and not _is_wanted(name.lower(), top):
+                raise _unknown_parameter(name, top, place)
+            deck = with_parameters(deck, {name.lower(): value}, place)
+    temperature = study.temperature if corner.temperature is None else corner.temperature
+    if temperature is None and study.variation.temperature is None:
+        return deck
+    return _at_temperature(deck, temperature, study.place("temperature"))
+
+
+def top_scope(deck: Deck, study: Study) -> tuple[Scope, dict[str, Value]]:
+    """The deck's top-level parameters, and the values of those that the study makes random."""
+    top, variation = definitions(deck.cards), study.variation
+    random = {name for name, parameter in top.parameters.items() if parameter.draws}
+    shared = random if variation.share == "all" else set(variation.share)
+    for name in shared - random:
+        cause = f"'{name}' is not a top-level .param that calls a random function"
+        raise InputError(cause + did_you_mean(name, random), study.place("variation", "share"))
+    graph = Graph()
+    scope = Scope(Draws(graph, variation.netlist, frozenset(shared), deck.behaviour), top)
+    plain = Scope(Draws(graph, False, frozenset(), deck.behaviour), top)
+    spreads = [(n, n, s, ("parameters", n)) for n, s in variation.parameters.items()]
+    if variation.temperature:
+        spreads.append((TEMPERATURE, "temperature", variation.temperature, ("temperature",)))
+    varied = {}
+    for name, label, spread, keys in spreads:
+        place = study.place("variation", *keys)
+        if name not in top.parameters:
+            raise _unknown_parameter(name, top, place)
+        nominal = nominal_of(plain.value(name, Site("", name, place)))
+        law = marginal(label, spread, nominal, place)
+        variate = graph.variate(law.variable)
+        if law.logarithmic:
+            factor = graph.apply("exp", graph.apply("*", law.width, variate))
+            varied[name] = graph.apply("*", law.centre, factor)
+        else:
+            varied[name] = graph.shifted(law.centre, law.width, variate)
+        scope.fix(name, varied[name])
+    return scope, varied
+
+
+def _is_wanted(name: str, top: Definition) -> bool:
+    """Whether the deck uses the parameter and leaves it to the study to define."""
+    use = re.compile(rf"[={{'][^=}}]*(?<![\w.]){re.escape(name)}(?![\w.]| ?=)")
+    return any(use.search(card.text) for card in (*top.body, *top.declarations)) or any(
+        name not in inner.parameters and _is_wanted(name, inner)
+        for inner in top.subcircuits.values()
+    )
+
+
+def _unknown_parameter(name: str, top: Definition, place: Place) -> InputError:
+    advice = did_you_mean(name.lower(), top.parameters)
+    return InputError(f"the deck has no top-level .param '{name}'{advice}", place)
+
+
+def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> Deck:
+    """The deck with one say on its temperature, in place of all those it had."""
+    written = ["27"]
+
+    def without(card: Card) -> Card:
+        if card.head == ".temp":
+            written.append(card.text.removeprefix(".temp").strip(" ="))
+            return Card("", card.place)
+        if card.head in (".option", "option", "options", "set"):
+            written.extend(_TEMPERATURE_OPTION.findall(card.text))
+            text = _TEMPERATURE_OPTION.sub("", card.text)
+            return Card("" if text == card.head else text, card.place)
+        return card
+
+    simulates = (i for i, card in enumerate(deck.control) if card.head in (*ANALYSES, "run"))
+    first = next(simulates, len(deck.control))
+    cards = [card for card in map(without, deck.cards) if card.text]
+    prelude = [card for card in map(without, deck.control[:first]) if card.text]
+    value = written[-1] if temperature is None else repr(temperature)
+    cards += [Card(f".param {TEMPERATURE}={value}", place), Card(f".temp {{{TEMPERATURE}}}", place)]
+    return replace(deck, cards=tuple(cards), control=(*prelude, *deck.control[first:]))

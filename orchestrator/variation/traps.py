@@ -1,0 +1,122 @@
+"""Warnings where ngspice's rules for random calls give something else than a designer expects."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+
+from orchestrator.model import Variable
+from orchestrator.netlist.cards import NAME
+from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.draws import Draws, Site
+from orchestrator.variation.formula import Node, formula_of, nominal_of
+
+_AREA_FACTORS = ("mult", "par")
+
+
+def draw_warnings(top: Instance, variables: Sequence[Variable]) -> list[str]:
+    """One warning for each kind of trap. `variables` are those that reach a device."""
+    draws = top.scope.draws
+    sites = [draws.sites[v.name] for v in variables if v.name in draws.sites]
+    lines = list(top.walk())
+    return [
+        *_acting_as_mismatch(sites),
+        *_single_draws(lines, sites),
+        *_ignored_multipliers(lines),
+        *_switches(draws, sites),
+        *(
+            f"{site.place}: gauss() and unif() are relative to their nominal value, so around 0 "
+            f"they never vary ({_some(s.owner or s.label for s in draws.relative_to_zero)}); "
+            "agauss() and aunif() take an absolute spread"
+            for site in draws.relative_to_zero[:1]
+        ),
+    ]
+
+
+def _some(names: Iterable[str], most: int = 4) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more
+
+
+def _acting_as_mismatch(sites: list[Site]) -> list[str]:
+    uses: dict[str, list[Site]] = defaultdict(list)
+    for site in sites:
+        if site.through:
+            uses[site.through.name].append(site)
+    repeated = {name: found for name, found in uses.items() if len(found) > 1}
+    return [
+        f"{found[0].through.place}: a top-level random parameter is drawn anew at each use, as in "
+        f"ngspice, so it acts as mismatch: {_some(repeated)} "
+        f"(in {_some(site.owner for site in found)}). For one draw per sample, list it under "
+        "`variation: {share: [...]}`, or write `share: all`"
+        for found in list(repeated.values())[:1]
+        if found[0].through
+    ]
+
+
+def _count(line: Line) -> float:
+    return nominal_of(line.value(line.field("m")) or 1.0) if "m" in line.card.keyed else 1.0
+
+
+def _single_draws(lines: list[Line], sites: list[Site]) -> list[str]:
+    drawing = {
+        ".".join(parts[:depth])
+        for parts in (site.device.split(".") for site in sites)
+        for depth in range(1, len(parts) + 1)
+    }
+    found = [
+        line
+        for line in lines
+        if line.name in drawing and _count(line) > 1 and not _scales_its_mismatch(line)
+    ]
+    return [
+        f"{line.card.place}: m={_count(line):g} draws once for all the parallel devices, so their "
+        f"mismatch does not shrink ({_some(each.name for each in found)}); set the PDK's own "
+        "factor too (sky130: mult, gf180: par), or write separate instances"
+        for line in found[:1]
+    ]
+
+
+def _scales_its_mismatch(line: Line) -> bool:
+    if line.inner is None:
+        return any("m" in field.text and "sqrt" in field.text for field in line.edits)
+    parameters = line.inner.definition.parameters.values()
+    uses_m = any("m" in p.names and ("sqrt" in p.names or p.draws) for p in parameters)
+    return uses_m or any(factor in line.inner.scope.arguments for factor in _AREA_FACTORS)
+
+
+def _ignored_multipliers(lines: list[Line]) -> list[str]:
+    def ignores(inner: Instance) -> bool:
+        texts = [
+            field.text for each in inner.lines for field in each.card.fields if field.key != ""
+        ]
+        texts += [parameter.text for parameter in inner.definition.parameters.values()]
+        return "m" in inner.scope.arguments and not any("m" in NAME.findall(t) for t in texts)
+
+    found = [line for line in lines if line.inner and _count(line) != 1 and ignores(line.inner)]
+    return [
+        f"{line.card.place}: m= has no effect on {_some(each.name for each in found)}: the "
+        "subcircuit declares a parameter m of its own and never uses it"
+        for line in found[:1]
+    ]
+
+
+def _switches(draws: Draws, sites: Collection[Site]) -> list[str]:
+    """Process variation off beside mismatch is the usual corner run, and is no surprise."""
+    has_mismatch = any(site.device and not site.through for site in sites)
+
+    def is_mismatch(cancelled: list[Node]) -> bool:
+        found = (draws.sites.get(v.name) for v in formula_of(cancelled).variables)
+        return any(site and site.device and not site.through for site in found)
+
+    names = [
+        name
+        for name, cancelled in draws.switched_off.items()
+        if not sites or (not has_mismatch and is_mismatch(cancelled))
+    ]
+    if not names:
+        return []
+    what = "mismatch is" if sites else "statistics are"
+    return [
+        f"the deck's {what} switched off by {_some(f'{name}=0' for name in names)}; to turn a "
+        f"switch on, use the PDK's statistical section or `parameters: {{{names[0]}: 1}}`"
+    ]
