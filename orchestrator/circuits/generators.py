@@ -10,12 +10,7 @@ DECK_GENERATORS = ("bit_cell", "sense_amp", "sram_read_path")
 """Each names a module here with its options, `Design`, and `netlist(design) -> str`."""
 GENERATORS = (*DECK_GENERATORS, "iscas")
 
-MISMATCH = {
-    "match": ["m*"],
-    "levels": {
-        "device": {"pelgrom": {"vth": "2.5m", "l": "0.07n", "w": "0.15n", "mobility": "0.2%"}}
-    },
-}
+MISMATCH = {"device": {"pelgrom": {"vth": "2.5m", "l": "0.07n", "w": "0.15n", "mobility": "0.2%"}}}
 """Four independent variables for each transistor of the embedded card."""
 
 
@@ -50,9 +45,11 @@ def with_default_variation(study: Study) -> Study:
     variation = study.variation
     if generator_name(study) not in DECK_GENERATORS or variation.devices or not variation.netlist:
         return study
-    if not _design(study).models.embedded:
+    design = _design(study)
+    if not design.models.embedded:
         return study
-    return study.revised(variation={**dict(variation), "devices": [MISMATCH]})
+    entry = {"match": design.transistors, "levels": MISMATCH}
+    return study.revised(variation={**dict(variation), "devices": [entry]})
 
 
 def _design(study: Study) -> Options:

@@ -1,7 +1,7 @@
 """What every generator takes, and how the `circuit` key of a study is checked against it."""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from pydantic import Field, ValidationError
 
@@ -13,6 +13,9 @@ from orchestrator.study.values import Section
 
 class Options(Section):
     """The base of each generator's options."""
+
+    transistors: ClassVar[tuple[str, ...]] = ("m*",)
+    """Globs that match every transistor of the deck."""
 
     models: Technology = Field(
         default_factory=Technology, description="Transistors other than the embedded ones."

@@ -18,6 +18,8 @@ WIRE_PER_ROW = 0.1e-15
 
 
 class Design(Options):
+    transistors = ("m*", "xrow*.m*")
+
     rows: Whole = Field(16, ge=1, le=4096, description="The cells on the column.")
     view: Literal["schematic", "layout"] = Field(
         "schematic", description="Lumped estimates of the wires, or their RC networks."
