@@ -1,9 +1,10 @@
 """Runs a method under many seeds and says how honest, tight and cheap it was."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
+
+from orchestrator.methods import scaled_sigma
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,10 @@ class Calibration:
     cost: float
     """The median number of simulations."""
     batches: float
-    seconds: float
-    """Processor time for one run."""
 
 
 def calibrate(method, state, runs):
     """`method` takes a problem and gives a result; the seeds are 1 to `runs`."""
-    start = time.process_time()
     results = [method(state.problem(seed)) for seed in range(1, runs + 1)]
     estimate, low, high = np.array(
         [(r.failure.estimate, r.failure.low, r.failure.high) for r in results]
@@ -41,5 +39,16 @@ def calibrate(method, state, runs):
         width=np.median(np.divide(high, low, out=np.full(runs, np.inf), where=low > 0)),
         cost=np.median([len(r.weights) for r in results]),
         batches=np.median([r.details["batches"] for r in results]),
-        seconds=(time.process_time() - start) / runs,
     )
+
+
+def informed_by(earlier, variant="robust"):
+    """Bayesian scaled-sigma, each run with a prior of its own from the limit state `earlier`."""
+    options = {"samples": 10_000, "precision": 0.1}
+
+    def method(problem):
+        first = scaled_sigma.run(earlier.problem(-problem.seed), **options)
+        prior = scaled_sigma.prior_of(first.details)
+        return scaled_sigma.run(problem, prior=prior, variant=variant, **options)
+
+    return method

@@ -26,7 +26,7 @@ class Quadric:
     """Variables by orthonormal directions."""
     bends: Floats
     residuals: Floats = field(default_factory=lambda: np.zeros(1))
-    """By how much real margins exceeded the model's, on its passing side."""
+    """By how much real margins exceeded the model's, near its boundary."""
 
     @classmethod
     def plane(cls, normal: Floats, distance: float) -> "Quadric":
@@ -59,9 +59,7 @@ class Quadric:
         across = self.axes - np.outer(gradient, gradient @ self.axes) / (gradient @ gradient)
         across[straight] = 0
         basis, triangle = np.linalg.qr(across)
-        bends, turn = np.linalg.eigh(triangle * self.bends @ triangle.T)
-        kept = np.abs(bends) > 1e-6 * np.linalg.norm(gradient)
-        axes, bends = basis @ turn[:, kept], bends[kept]
+        axes, bends = _diagonalised(basis, triangle * self.bends @ triangle.T)
         axes[straight] = 0
         slope = gradient - axes @ (bends * (point @ axes))
         bare = Quadric(0.0, slope, axes, bends, self.residuals)
@@ -69,10 +67,10 @@ class Quadric:
 
 
 def fit_quadric(points: Floats, margins: Floats, hints: Floats) -> tuple[Quadric, float] | None:
-    """The model, and the share of the variance that it leaves; None if the margins show nothing.
+    """A model in units of its own, and the share of the variance left; None if nothing shows.
 
-    `hints` are rows of likely gradients, each of which costs the fit one term however dense it
-    is. Margins that are missing, or stuck at either end of their range, keep their rank only.
+    `hints` are unit rows of likely gradients, each of which costs the fit one term however dense
+    it is. Margins that are missing, or stuck at either end of their range, keep their rank only.
     """
     usable = informative(margins)
     if usable.sum() < _LEAST_ROWS:
@@ -81,21 +79,25 @@ def fit_quadric(points: Floats, margins: Floats, hints: Floats) -> tuple[Quadric
     scores = _normal_scores(margins)[usable]
     size = x.shape[1]
     features = np.hstack([x, x @ hints.T, x**2])
-    first, second = _pairs(features, scores, hints)
-    features = np.hstack([features, x[:, first] * x[:, second]])
+    directions, first, second = _pairs(features, scores, hints)
+    along = x @ directions
+    features = np.hstack([features, along[:, first] * along[:, second]])
     best, response = _best_response(features, measured, scores, size)
     if not best.coefficients.any():
         return None
     linear, hinted, squares, products = np.split(
         best.coefficients, np.cumsum([size, len(hints), size])
     )
+    half = np.zeros((along.shape[1],) * 2)
+    half[first, second] = products
     zero = _level_of_zero(measured, response)
-    passing = features @ best.coefficients + best.intercept > min(zero, np.median(response))
+    expected = features @ best.coefficients + best.intercept - zero
+    near = np.argsort(np.abs(expected - 0.5 * expected.std()))[: len(expected) * 2 // 3]
     quadric = Quadric(
         best.intercept - zero,
         linear + hinted @ hints,
-        *_principal_bends(squares, products, first, second),
-        best.residuals[passing] if passing.any() else best.residuals,
+        *_principal_bends(squares, directions, half + half.T),
+        best.residuals[near],
     )
     return quadric, best.unexplained
 
@@ -138,30 +140,39 @@ def _normal_scores(margins: Floats) -> Floats:
     return scores
 
 
-def _pairs(features: Floats, response: Floats, hints: Floats) -> tuple[Ints, Ints]:
-    """All pairs of the variables that matter most, alone or squared."""
+def _pairs(features: Floats, response: Floats, hints: Floats) -> tuple[Floats, Ints, Ints]:
+    """Columns of directions, and the pairs of them whose products may enter the fit.
+
+    They are the variables that matter most, alone or squared, and a basis of the hints: gradients
+    taken at different points differ in just the directions in which the margin bends.
+    """
     size = hints.shape[1]
     effects = fit_sparse(features, response, most=2 * _PAIRED).dense(features.shape[1])
     linear, hinted, squares = np.split(effects, [size, size + len(hints)])
     weight = np.abs(linear + hinted @ hints) + 3 * np.abs(squares)
     weight += 1e-6 * np.abs(hints).sum(axis=0)
     chosen = np.argsort(-weight, kind="stable")[:_PAIRED]
-    first, second = np.triu_indices(len(chosen), 1)
-    return chosen[first], chosen[second]
+    variables = (np.arange(size)[:, None] == chosen).astype(float)
+    _, strengths, basis = np.linalg.svd(hints, full_matrices=False)
+    basis = basis[strengths > 0.02][:_PAIRED] if size > _PAIRED else basis[:0]
+    pairs = [np.triu_indices(len(chosen), 1), np.add(np.triu_indices(len(basis)), len(chosen))]
+    first, second = np.hstack(pairs)
+    return np.hstack([variables, basis.T]), first, second
 
 
-def _principal_bends(
-    squares: Floats, products: Floats, first: Ints, second: Ints
-) -> tuple[Floats, Floats]:
-    used = products != 0
-    first, second = first[used], second[used]
-    active = np.unique(np.concatenate([np.flatnonzero(squares), first, second]))
-    half = np.diag(squares[active])
-    half[np.searchsorted(active, first), np.searchsorted(active, second)] = products[used]
-    bends, turn = np.linalg.eigh(half + half.T)
-    axes = np.zeros((len(squares), len(active)))
-    axes[active] = turn
-    return axes, bends
+def _principal_bends(squares: Floats, directions: Floats, hessian: Floats) -> tuple[Floats, Floats]:
+    """The axes and bends of the `squares` of variables plus a `hessian` in `directions`."""
+    squared, used = np.flatnonzero(squares), hessian.any(axis=0)
+    variables = (np.arange(len(squares))[:, None] == squared).astype(float)
+    basis = np.linalg.qr(np.hstack([variables, directions[:, used]]))[0]
+    turned = basis.T @ directions
+    return _diagonalised(basis, basis.T * 2 * squares @ basis + turned @ hessian @ turned.T)
+
+
+def _diagonalised(basis: Floats, hessian: Floats) -> tuple[Floats, Floats]:
+    bends, turn = np.linalg.eigh(hessian)
+    kept = np.abs(bends) > 1e-9 * np.abs(bends).max(initial=1e-6)
+    return basis @ turn[:, kept], bends[kept]
 
 
 def _level_of_zero(margins: Floats, response: Floats) -> float:

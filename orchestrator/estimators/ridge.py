@@ -7,7 +7,7 @@ import numpy as np
 from orchestrator.arrays import Floats
 from orchestrator.estimators.sparse import fit_sparse
 
-_MOST_TERMS = 80
+_MOST_TERMS = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +45,9 @@ def fit_effects(features: Floats, response: Floats, *, weak: int, enough: float)
         both = _regression(features, response, coefficients, spent=spent + strong.shape[1])
         if both.unexplained > 0.9 * best.unexplained:
             break
-        best, sparse = both, fit_sparse(features, rest, most=most)
+        best, terms, sparse = both, sparse.terms, fit_sparse(features, rest, most=most)
+        if np.all(np.isin(sparse.terms, terms) | (sparse.terms < weak)):
+            break
     return best
 
 

@@ -32,7 +32,7 @@ def run(problem: Problem, *, samples: int, precision: float) -> Result:
             "the budget ran out while failures outside the known regions were still being "
             "followed, so it may be too low. Raise 'samples', or check it with scaled-sigma."
         )
-    elif found.exposure < 2:
+    elif found.exposure(min(region.tilt.distance for region in stage.regions)) < 2:
         findings.doubt(
             "too few draws at enlarged sigmas passed, or could be afforded, to rule out another "
             "failure region. Check it with subset or scaled-sigma."
@@ -54,7 +54,8 @@ class _Campaign:
         self._rng = generator(found.ledger.problem.seed, "importance")
         self._models = [Model.of(region) for region in found.relevant()]
         # Only directions that were found before these draws, or the fits would flatter themselves.
-        self._hints = found.hints
+        self._hints = found.terrain.hints
+        self._false_leads = 0
 
     def sample(self) -> Stage:
         stage, seen, restarts = self._begin(), 0, 0
@@ -63,7 +64,7 @@ class _Campaign:
             may_restart = restarts < _RESTARTS and self._ledger.left >= _LEAST_STAGE
             better = self._compare(stage)
             self._findings.trace(stage.estimate)
-            if may_restart and (better or self._found_more(stage)):
+            if may_restart and (self._found_more(stage) or better):
                 stage, seen, restarts = self._begin(), 0, restarts + 1
                 continue
             seen = len(stage.trials)
@@ -94,27 +95,30 @@ class _Campaign:
     def _compare(self, stage: Stage) -> bool:
         """Whether the models' own mixture would reach the precision sooner, even from nothing."""
         regions = [model.region for model in self._models]
-        if not any(model.fitted or model.region.surface.noise > 0.05 for model in self._models):
+        if not any(model.fitted for model in self._models):
             return False
-        stage.least_variance, own = forecast(regions, stage.mixture, self._rng)
+        foreseen, own = forecast(regions, stage.mixture, self._rng)
+        # Where the models fit badly, their residuals foretell weights that do not exist.
+        stage.least_variance = min(foreseen, 4 * relative_variance(stage.terms))
         if all(new is old for new, old in zip(regions, stage.regions, strict=True)):
             return False
-        current = max(stage.least_variance, relative_variance(stage.terms))
+        # Not by the variance seen: dropping stages for a large weight would bias what is kept.
         more = min(own / self._precision**2, self._ledger.left)
-        return bool(1.25 * own * (len(stage.trials) + more) < current * more)
+        return bool(1.4 * own * (len(stage.trials) + more) < stage.least_variance * more)
 
     def _found_more(self, stage: Stage) -> bool:
-        """Follow heavy failures that no model explains; true if they led to a new region."""
+        """Follow heavy failures that the survey did not foresee; true if one is a new region."""
         found, terms = self._survey, stage.terms
         heavy = stage.trials[terms > 0.04 * terms.sum()]
-        for model in self._models:
-            heavy = heavy[~model.region.explains(heavy.points)]
-        if not len(heavy) or self._ledger.left < 2 * _reserve(self._ledger.samples):
+        heavy = heavy[found.unexplained(heavy)]
+        reserve = _reserve(self._ledger.samples)
+        if not len(heavy) or self._false_leads > 1 or self._ledger.left < 2 * reserve:
             return False
         before = {id(region) for region in found.regions}
-        until = self._ledger.samples - _reserve(self._ledger.samples)
-        if not found.follow(heavy, until=until):
+        until = self._ledger.samples - reserve
+        if not found.follow(heavy, until=until, patient=False):
+            self._false_leads += 1
             return False
         self._models += [Model.of(r) for r in found.relevant() if id(r) not in before]
-        self._hints = found.hints
+        self._hints = found.terrain.hints
         return True

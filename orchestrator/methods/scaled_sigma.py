@@ -5,7 +5,7 @@ so with the fit of an earlier design as a prior (Sun and Li, 2015).
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,9 @@ from orchestrator.methods.rare.scales import Scaler, choose_scales
 
 MINIMUM = 1000
 VARIANTS = ("robust", "paper")
-_SHARES = (0.35, 0.2, 0.2, 0.1, 0.15)
+_SHARES = (0.4, 0.2, 0.2, 0.08, 0.12)
+_BLIND = np.array([1.5, 2.5, 4.0, 7.0, 12.0])
+"""The scales when the pilot saw too few failures to choose by."""
 _ROUND = 20_000
 
 
@@ -46,21 +48,29 @@ def run(
     scaler = Scaler(ledger, scaled)
     batch = int(np.clip(samples // 50, 30, 100))
     # Nothing else in this method shows the metrics under the true process.
-    plain = scaler.draw([1.0], [max(batch, min(samples // 50, 1000))])
+    plain = scaler.draw([1.0], [int(np.clip(samples // 100, 50, 1000))])
     if scales is None and plain.failed.mean() > 0.15:
         findings.warnings.append("Failure is not rare, so plain samples were counted instead.")
         return count_failures(findings, precision)
     chosen = choose_scales(scaler, batch) if scales is None else np.unique(scales).astype(float)
-    failure = None
-    if chosen is not None:
-        counts = _sample(scaler, chosen, findings, precision)
-        if np.count_nonzero(counts.failures) >= 3:
-            failure = _extrapolate(counts, findings, prior, variant)
-            _check_assumptions(counts, scaled, findings)
+    normal = bool(scaled.all()) and not ledger.process.bounded.any()
+    if chosen is not None or not normal or scaler.counts().failures.any():
+        counts = _sample(scaler, _BLIND if chosen is None else chosen, findings, precision)
     else:
         counts = scaler.counts()
     findings.details["scales"] = _points(counts)
-    failure = failure or _bound(scaler.counts(), scaled, findings)
+    if np.count_nonzero(counts.failures) >= 3:
+        failure = _extrapolate(counts, findings, prior, variant)
+        _check_assumptions(counts, scaler, scaled, findings)
+        failure = _capped(failure, _counted(scaler.counts()))
+    elif normal and not scaler.counts().failures.any():
+        failure = nothing_failed(findings, counts.scales, counts.samples)
+    else:
+        findings.warnings.append(
+            "Too few scales saw a failure for a fit, so there is only an upper bound, from "
+            "counting. Give larger 'scales' or more 'samples', or use high-sigma."
+        )
+        failure = _counted(scaler.counts())
     return findings.result(failure, plain.samples, np.ones(len(plain)))
 
 
@@ -87,7 +97,9 @@ def _sample(scaler: Scaler, scales: Floats, findings: Findings, precision: float
     while True:
         ends = np.rint(np.cumsum(shares / shares.sum()) * min(ledger.left, _ROUND)).astype(int)
         trials = scaler.draw(scales.tolist(), np.diff(ends, prepend=0).tolist())
-        failing.append((trials.margins[trials.failed], trials.errored[trials.failed]))
+        # The two smallest scales are the most like the true process.
+        lower = trials[: ends[1]]
+        failing.append((lower.margins[lower.failed], lower.errored[lower.failed]))
         counts = scaler.counts(scales[0], scales[-1])
         fitted = np.count_nonzero(counts.failures) >= 3
         error = relative_error(scale_fit.fit_scales(counts).at(1)) if fitted else np.inf
@@ -97,7 +109,7 @@ def _sample(scaler: Scaler, scales: Floats, findings: Findings, precision: float
     findings.account_for(Failures(margins, errored, np.ones(len(errored))))
     # Which spec fails most at enlarged sigmas says little of which does at the true ones.
     del findings.details["shares"]
-    findings.diagnostics["effective_samples"] = None
+    findings.diagnostics.update(failures=int(counts.failures.sum()), effective_samples=None)
     return counts
 
 
@@ -149,36 +161,41 @@ def _informed(fit: ScaleFit, prior: ScaleFit, variant: str, findings: Findings) 
     return scale_fit.with_prior(fit, prior)
 
 
-def _check_assumptions(counts: Counts, scaled: Bools, findings: Findings) -> None:
-    variables = findings.ledger.problem.variables
-    bounded = [v.name for v, on in zip(variables, scaled, strict=True) if on and v.bounded]
-    if bounded:
+def _check_assumptions(counts: Counts, scaler: Scaler, scaled: Bools, findings: Findings) -> None:
+    bounded = findings.ledger.process.bounded
+    if np.any(bounded & scaled):
+        findings.warnings.append(
+            f"{np.count_nonzero(bounded & scaled)} of the variables are bounded. Scaling crowds "
+            "them towards their bounds and never beyond, which the model does not allow for."
+        )
+    if scaler.share_of(bounded | ~scaled) > 0.15:
         findings.doubt(
-            f"the model assumes normal variables, but {len(bounded)} of those scaled, such as "
-            f"{bounded[0]}, are bounded. Scaling crowds them towards their bounds, never beyond. "
-            "Leave them out with 'scaled', or use high-sigma."
+            "failure depends much on variables that are bounded or not scaled, while the model "
+            "assumes that all that matters grows with the scale. Use high-sigma."
+        )
+    if counts.failures[counts.scales <= np.median(counts.scales)].sum() < 30:
+        findings.doubt(
+            "too few samples failed at the smaller scales to extrapolate from. Raise 'samples', "
+            "or use high-sigma."
         )
     if counts.failures[0] > 0.1 * counts.samples[0] and counts.scales[0] > 1.2:
         findings.doubt(
-            f"{counts.failures[0] / counts.samples[0]:.0%} of the samples fail even at the smallest "
+            f"{counts.failures[0] / counts.samples[0]:.0%} of the samples fail at the smallest "
             "scale, which leaves too much to extrapolate. Add smaller 'scales', or leave them out."
         )
 
 
-def _bound(counts: Counts, scaled: Bools, findings: Findings) -> Estimate:
-    """What can be said when too few scales saw a failure for a fit."""
-    process = findings.ledger.process
-    if not counts.failures.any() and scaled.all() and not process.bounded.any():
-        return nothing_failed(findings, counts.scales, counts.samples)
-    # Enlarged sigmas fail no less often, so the scales up to any one of them bound the true rate.
+def _counted(counts: Counts) -> Estimate:
+    """Enlarged sigmas fail no less often, so the scales up to any one bound the true rate."""
     pooled = zip(np.cumsum(counts.failures), np.cumsum(counts.samples), strict=True)
     high = min(clopper_pearson(failures, samples).high for failures, samples in pooled)
     plain = clopper_pearson(counts.failures[0], counts.samples[0])
-    findings.warnings.append(
-        "Too few scales saw a failure for a fit, so there is only an upper bound, from counting. "
-        "Give larger 'scales' or more 'samples', or use high-sigma."
-    )
     return Estimate(min(plain.estimate, high), min(plain.low, high), high)
+
+
+def _capped(fitted: Estimate, counted: Estimate) -> Estimate:
+    """A fit to a handful of failures can allow far more than the counts themselves do."""
+    return Estimate(*np.minimum(astuple(fitted), 2 * counted.high).tolist())
 
 
 def _points(counts: Counts) -> list[dict[str, float]]:

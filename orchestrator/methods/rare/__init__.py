@@ -1,1 +1,1 @@
-"""The parts that the rare-event methods share: finding where a circuit fails, and sampling there."""
+"""What the rare-event methods share: finding where a circuit fails, and sampling there."""

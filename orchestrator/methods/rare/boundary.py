@@ -53,7 +53,7 @@ class _Bracket:
         crossed = np.isfinite(inner) & np.isfinite(outer) & (outer < 0) & (inner > 0)
         span = self.high - self.low
         if not (interpolate and crossed.any()):
-            return self.low + span * np.array([0.25, 0.5, 0.75])
+            return np.linspace(self.low, self.high, 5)[1:-1]
         guess = self.low + span * np.min(inner[crossed] / (inner[crossed] - outer[crossed]))
         steps: Floats = guess * (1 + 0.45 * _WIDTH * np.array([-1, 1]))
         return steps[(steps > self.low) & (steps < self.high)]

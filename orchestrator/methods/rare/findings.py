@@ -58,18 +58,17 @@ class Findings:
         """Say what kinds of failure make up the estimate."""
         limits = self.ledger.problem.limits
         errors = failures.share(failures.errored)
+        missing = (np.isnan(failures.margins).sum(axis=1) > 0) & ~failures.errored
         self.diagnostics = {
             "failures": len(failures.terms),
             "effective_samples": effective_size(failures.terms),
             "error_share": errors,
-            "missing_share": failures.share(
-                np.isnan(failures.margins).any(axis=1) & ~failures.errored
-            ),
+            "missing_share": failures.share(missing),
             **self.diagnostics,
         }
         missed = ~(failures.margins >= 0)
         self.details["shares"] = {
-            metric: failures.share(missed[:, [it.metric == metric for it in limits]].any(axis=1))
+            metric: failures.share(missed @ np.array([it.metric == metric for it in limits]))
             for metric in dict.fromkeys(limit.metric for limit in limits)
         }
         if errors > 0.1:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.estimators.ridge import fit_effects
 from orchestrator.estimators.quadric import informative
+from orchestrator.estimators.ridge import fit_effects
 from orchestrator.methods.rare.boundary import Edge, distances
 from orchestrator.methods.rare.ledger import Search, Trials
 from orchestrator.methods.rare.process import Process
@@ -20,9 +20,9 @@ _FIRST = 20
 _ENOUGH = 0.01
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Terrain:
-    """What a search knows of the circuit before it starts."""
+    """What the searches know of the circuit, and share with each other."""
 
     process: Process
     nominal: Trials
@@ -31,8 +31,13 @@ class Terrain:
     distance: float
     """Roughly how many sigmas out the failures lie."""
     hints: Floats
-    """Rows of gradients found elsewhere, which may hold here too."""
+    """Unit rows: the gradients found so far, any of which may hold again."""
     rng: np.random.Generator
+
+    def remember(self, gradient: Floats) -> None:
+        direction = gradient / np.linalg.norm(gradient)
+        if np.abs(self.hints @ direction).max(initial=0.0) < 1 - 1e-4:
+            self.hints = np.vstack([self.hints, direction])
 
 
 def normal_at(edge: Edge, terrain: Terrain) -> Search[tuple[Floats, int | None] | None]:
@@ -49,7 +54,7 @@ def normal_at(edge: Edge, terrain: Terrain) -> Search[tuple[Floats, int | None] 
         step = terrain.steps[limit]
         # On the passing side, since many metrics jump or vanish once the circuit has failed.
         centre = edge.inside.points[0] * (1 - min(0.25, 2.5 * step / distance))
-        slope = yield from margin_slope(centre, limit, terrain)
+        slope = yield from _margin_slope(centre, limit, terrain)
         if slope is not None:
             size = float(np.linalg.norm(slope))
             # A margin that is not about to run out is not what made the circuit fail.
@@ -61,7 +66,7 @@ def normal_at(edge: Edge, terrain: Terrain) -> Search[tuple[Floats, int | None] 
     return -slope / np.linalg.norm(slope), None
 
 
-def margin_slope(centre: Floats, limit: int, terrain: Terrain) -> Search[Floats | None]:
+def _margin_slope(centre: Floats, limit: int, terrain: Terrain) -> Search[Floats | None]:
     """The gradient of one limit's margin at a passing point."""
 
     def measure(points: Floats) -> Search[tuple[Floats, Floats]]:

@@ -36,14 +36,9 @@ class Trials:
             self.samples[chosen],
         )
 
-    def __add__(self, other: "Trials") -> "Trials":
-        return Trials(
-            np.concatenate([self.points, other.points]),
-            np.concatenate([self.margins, other.margins]),
-            np.concatenate([self.errored, other.errored]),
-            np.concatenate([self.failed, other.failed]),
-            np.concatenate([self.samples, other.samples]),
-        )
+    def join(*parts: "Trials") -> "Trials":
+        columns = ([getattr(part, name) for part in parts] for name in Trials.__slots__)
+        return Trials(*map(np.concatenate, columns))
 
 
 Search = Generator[Floats, Trials, T]
@@ -80,16 +75,23 @@ class Ledger:
         Where a step would take the run past `until` simulations, the later searches are given up.
         """
         results: dict[int, T] = {}
-        wanted = {number: next(search) for number, search in enumerate(searches)}
-        while wanted := self._affordable(wanted, until):
-            trials = self.simulate(self.process.normals(np.concatenate(list(wanted.values()))))
+        wanted: dict[int, Floats] = {}
+
+        def advance(number: int, trials: Trials | None) -> None:
+            try:
+                search = searches[number]
+                wanted[number] = next(search) if trials is None else search.send(trials)
+            except StopIteration as end:
+                results[number] = end.value
+
+        for number in range(len(searches)):
+            advance(number, None)
+        while batch := self._affordable(wanted, until):
+            wanted.clear()
+            trials = self.simulate(self.process.normals(np.concatenate(list(batch.values()))))
             start = 0
-            for number, points in list(wanted.items()):
-                try:
-                    wanted[number] = searches[number].send(trials[start : start + len(points)])
-                except StopIteration as end:
-                    results[number] = end.value
-                    del wanted[number]
+            for number, points in batch.items():
+                advance(number, trials[start : start + len(points)])
                 start += len(points)
         return [results[number] for number in sorted(results)]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from orchestrator.arrays import Floats
+from orchestrator.arrays import Bools, Floats
 from orchestrator.methods.draws import generator
 from orchestrator.methods.rare.ledger import Ledger, Trials
 
@@ -43,16 +43,16 @@ class Pilot:
             if self.trials.failed.sum() < 3:
                 self.draw(scale, 150, until=until)
 
-    def draw(self, scale: float, count: int, *, until: int) -> Floats:
-        """Add up to `count` draws at `scale`, and give 1 for each that failed and 0 otherwise."""
+    def draw(self, scale: float, count: int, *, until: int) -> Bools:
+        """Add up to `count` draws at `scale`, and say which of them failed."""
         count = min(count, until - self._ledger.spent)
         if count <= 0:
-            return np.zeros(0)
+            return np.zeros(0, dtype=bool)
         normals = scale * self._rng.standard_normal((count, self._ledger.process.size))
         trials = self._ledger.simulate(normals)
-        self.trials += trials
+        self.trials = self.trials.join(trials)
         self.scales = np.concatenate([self.scales, np.full(count, scale)])
-        return trials.failed.astype(float)
+        return trials.failed
 
     def tally(self) -> tuple[Floats, Floats, Floats]:
         """The scales in ascending order, the draws at each, and the share of them that failed."""
@@ -84,8 +84,8 @@ def _steps(margins: Floats, twins: Floats) -> Floats:
     steps = np.full(margins.shape[1], 0.1)
     for limit, column in enumerate(margins.T):
         measured = np.sort(column[np.isfinite(column)])
-        gaps = np.abs(twins[:, limit] - column[: len(twins)])
-        gaps = gaps[np.isfinite(gaps)]
+        pairs = np.column_stack([column[: len(twins)], twins[:, limit]])
+        gaps = np.abs(np.diff(pairs[np.isfinite(pairs).all(axis=1)]))
         if len(measured) < 10 or not len(gaps):
             continue
         quarter = len(measured) // 4

@@ -16,7 +16,7 @@ from orchestrator.methods.rare.region import Region, localised
 from orchestrator.methods.rare.tilt import Mixture, Tilt
 
 _LEAST_ROWS = 40
-_MOST_ROWS = 3000
+_MOST_ROWS = 4000
 _BISECTIONS = 6
 _SPAN = 4.0
 
@@ -33,12 +33,13 @@ class Model:
 
     @classmethod
     def of(cls, region: Region) -> "Model":
+        # Residuals from the pilot, at enlarged sigmas, say little of those to come.
+        region = replace(region, surface=replace(region.surface, residuals=np.zeros(1)))
         return cls(region, np.zeros((0, region.tilt.process.size)), np.zeros(0))
 
     def seeing(self, points: Floats, margins: Floats) -> "Model":
         points, margins = np.vstack([self.points, points]), np.concatenate([self.margins, margins])
-        dropped = max(len(margins) - _MOST_ROWS, 0)
-        return Model(self.region, points[dropped:], margins[dropped:], self.fitted - dropped)
+        return replace(self, points=points[:_MOST_ROWS], margins=margins[:_MOST_ROWS])
 
 
 def misjudged(region: Region, trials: Trials) -> int:
@@ -61,7 +62,7 @@ def bisected(model: Model, trials: Trials, ledger: Ledger) -> Model:
 def refitted(model: Model, hints: Floats) -> Model:
     """The model after a new fit, if it has enough new rows for one, and the fit is of any use."""
     rows = len(model.margins)
-    if np.count_nonzero(informative(model.margins)) < _LEAST_ROWS or rows < 1.4 * model.fitted:
+    if np.count_nonzero(informative(model.margins)) < _LEAST_ROWS or rows < 1.45 * model.fitted:
         return model
     region, process = model.region, model.region.tilt.process
     fit = fit_quadric(model.points, model.margins, hints)

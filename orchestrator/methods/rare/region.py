@@ -45,7 +45,21 @@ def localised(fitted: Quadric, unexplained: float, point: Floats, process: Proce
     """
     whole = fitted.in_sigmas(point)
     if unexplained < 0.01 and not whole.axes[process.bounded].any():
-        wide = Tilt.towards(whole, process).variances
-        if np.count_nonzero(wide > max(3.0, 0.3 * wide.max(initial=0.0))) > 1:
+        tilt = Tilt.towards(whole, process)
+        if _wide_axes(tilt) > 1 and np.sum(tilt.variances - 1) > tilt.centre @ tilt.centre:
             return whole
     return whole.around(point, straight=process.bounded)
+
+
+def has_lobes(tilt: Tilt, unexplained: float) -> bool:
+    """Whether the tilt straddles two regions, which are cheaper to sample one by one.
+
+    An inexact fit with one strong bend is usually a parabola laid over the crease between them.
+    """
+    widest = 3.0 if unexplained < 1e-3 else 1.5
+    return _wide_axes(tilt) == 1 and bool(tilt.variances.max() > widest)
+
+
+def _wide_axes(tilt: Tilt) -> int:
+    widening = tilt.variances - 1
+    return int(np.count_nonzero(widening > 0.3 * widening.max(initial=0.1)))

@@ -57,7 +57,7 @@ class Stage:
             return False
         trials = ledger.simulate(self.mixture.draw(rng, count))
         weights, sources = self.mixture.weigh(trials.points)
-        self.trials += trials
+        self.trials = self.trials.join(trials)
         self.weights = np.concatenate([self.weights, weights])
         self.sources = np.concatenate([self.sources, sources])
         return True

@@ -1,9 +1,10 @@
 """Counting failures at enlarged sigmas, and choosing by how much to enlarge them."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from orchestrator.arrays import Bools, Floats
 from orchestrator.estimators.scale_fit import Counts, fit_probit
@@ -11,7 +12,7 @@ from orchestrator.methods.draws import generator
 from orchestrator.methods.rare.ledger import Ledger, Trials
 
 _LADDER = 2 * 1.45 ** np.arange(6)
-_RAREST, _COMMONEST, _REFINED = 0.005, 0.3, 0.03
+_RAREST, _COMMONEST, _REFINED = 0.004, 0.33, 0.03
 _WIDEST = 5.0
 """The largest ratio between scales: what a flat boundary needs to span those probabilities."""
 
@@ -24,6 +25,7 @@ class Scaler:
         self._scaled = scaled
         self._rng = generator(ledger.problem.seed, "scaled sigma")
         self._tally: dict[float, tuple[int, int]] = {}
+        self._lean, self._leverage = np.zeros(len(scaled)), 0.0
 
     def draw(self, scales: Sequence[float], counts: Sequence[int]) -> Trials:
         """One batch, with `counts[i]` samples at `scales[i]`, in that order."""
@@ -35,7 +37,21 @@ class Scaler:
             failed = trials.failed[each == scale]
             samples, failures = self._tally.get(scale, (0, 0))
             self._tally[scale] = samples + len(failed), failures + int(failed.sum())
+            if 0 < (share := failed.mean()) < 0.5:
+                # The mean sign of an unscaled variable among failures, per unit of its weight.
+                lever = np.exp(-(ndtri(share) ** 2) / 2) / (np.pi * share * scale)
+                self._lean += lever * np.sign(trials.points[each == scale][failed]).sum(axis=0)
+                self._leverage += lever**2 * failed.sum()
         return trials
+
+    def share_of(self, chosen: Bools) -> float:
+        """Roughly how much the `chosen` variables have to do with failure; 0 unless it is sure.
+
+        A variable that matters has one sign more often than the other among the failures.
+        """
+        count = np.count_nonzero(chosen)
+        chi2 = np.sum(self._lean[chosen] ** 2) / (self._leverage or np.inf)
+        return float((chi2 - count) / self._leverage) if chi2 > chdtri(count, 0.002) else 0.0
 
     def counts(self, low: float = 0, high: float = np.inf) -> Counts:
         """Everything drawn so far at scales from `low` to `high`."""
@@ -44,7 +60,7 @@ class Scaler:
 
 
 def choose_scales(scaler: Scaler, batch: int) -> Floats | None:
-    """Five scales that fail from 0.5% to 30% of the time; None if next to nothing ever fails.
+    """Five scales that fail from 0.4% to 33% of the time; None if next to nothing ever fails.
 
     Scales that are too large leave the extrapolation to the model, and scales that are too small
     leave it to a handful of failures.
@@ -56,22 +72,30 @@ def choose_scales(scaler: Scaler, batch: int) -> Floats | None:
             break
     if counts.failures.sum() < 5:
         return None
-    for _ in range(3):
-        scale = _scale_at(_REFINED, scaler.counts())
-        failures = scaler.draw([scale], [2 * batch]).failed.mean()
-        if _REFINED / 3 < failures < 3 * _REFINED:
-            break
-    lowest = min(_scale_at(_RAREST, scaler.counts()), _LADDER[-1] / 2)
-    highest = np.clip(_scale_at(_COMMONEST, scaler.counts()), 1.2 * lowest, _WIDEST * lowest)
-    return np.round(np.geomspace(lowest, highest, 5), 3)
+    # A narrow region may never fail as often as wanted, at any scale.
+    commonest = min(_COMMONEST, 0.8 * float(np.max(counts.failures / counts.samples)))
+    refined, rarest = min(_REFINED, commonest / 2), min(_RAREST, commonest / 6)
+    for wanted in refined, commonest:
+        for _ in range(4):
+            if _has_tried(wanted, scaler.counts()):
+                break
+            scaler.draw([_scale_at(wanted, scaler.counts())], [2 * batch])
+    lowest, highest = (_scale_at(p, scaler.counts()) for p in (rarest, commonest))
+    highest = min(max(highest, 1.1 * lowest), _WIDEST * lowest)
+    return np.geomspace(lowest, highest, 5).round(3).astype(float)
+
+
+def _has_tried(probability: float, counts: Counts) -> bool:
+    """Whether some scale has failed often enough, and about as often as `probability`."""
+    ratios = counts.failures / counts.samples / probability
+    return bool(
+        np.any((ratios > 0.35) & (ratios < min(2.5, 0.6 / probability)) & (counts.failures >= 4))
+    )
 
 
 def _scale_at(probability: float, counts: Counts) -> float:
-    # Scales at which most samples fail are beyond the range wanted, and would tilt the line.
-    kept = counts.failures < 0.6 * counts.samples
-    kept[: 1 + max(np.count_nonzero(kept), 1)] |= np.count_nonzero(counts.failures[kept]) < 2
-    a, b = fit_probit(Counts(counts.scales[kept], counts.samples[kept], counts.failures[kept]))
+    # Scales past the first that fails half the time, or past the peak, would only tilt the line.
+    last = max(int(np.minimum(counts.failures / counts.samples, 0.5).argmax()), 1)
+    a, b = fit_probit(Counts(*(column[: last + 1] for column in astuple(counts))))
     room = -ndtri(probability) - a
-    if b <= 0:
-        return 1.0 if room > 1 else float(_LADDER[-1])
-    return float(np.clip(b / room, 1, _LADDER[-1]) if room > 0 else _LADDER[-1])
+    return float(np.clip(b / room, 1, _LADDER[-1]) if room > 0 else counts.scales[last])

@@ -18,14 +18,16 @@ from orchestrator.methods.rare.descent import Landing, descend
 from orchestrator.methods.rare.gradient import Terrain
 from orchestrator.methods.rare.ledger import Ledger, Search, Trials
 from orchestrator.methods.rare.pilot import Pilot
-from orchestrator.methods.rare.region import Region, localised
+from orchestrator.methods.rare.region import Region, has_lobes, localised
 from orchestrator.methods.rare.tilt import Tilt
 
-_EXPOSURE = 7.0
-"""The failures that a missed region would have caused; it causes none once in a thousand runs."""
+_EXPOSURE = 12.0
+"""The failures that a missed flat region would have caused. A corner causes a few times fewer."""
 _MATTERS = 0.01
 """A region with less than this share of the likeliest one's risk does not prolong the search."""
 _NEGLIGIBLE = 1e-5
+_WASTE = 500
+"""The simulations that may go on fruitless descents in a row."""
 
 
 class Survey:
@@ -41,22 +43,31 @@ class Survey:
         self.cut_short = False
         """Whether the budget ended the search while there was still something to follow."""
         self._followed: set[int] = set()
-        self._hints = np.zeros((0, ledger.process.size))
-        self._rng = generator(ledger.problem.seed, "survey")
-        self._wasted = 0
-        self._fruitless = 0
+        failed = self.pilot.trials.failed
+        scale = np.median(self.pilot.scales[failed] if failed.any() else self.pilot.scales)
+        self.terrain = Terrain(
+            ledger.process,
+            self.pilot.nominal,
+            self.pilot.steps,
+            distance=1.8 * float(scale),
+            hints=np.zeros((0, ledger.process.size)),
+            rng=generator(ledger.problem.seed, "survey"),
+        )
 
     @property
     def common(self) -> bool:
         return self.pilot.common
 
-    @property
-    def hints(self) -> Floats:
-        return np.vstack([self._hints, *(region.surface.slope for region in self.regions)])
-
-    @property
-    def exposure(self) -> float:
-        return self.pilot.exposure(self.regions[0].tilt.distance)
+    def exposure(self, distance: float) -> float:
+        """How many pilot draws a region `distance` sigmas out would have had to itself."""
+        expected = self.pilot.exposure(distance)
+        peers = [r for r in self.regions if r.tilt.risk > 0.2 * self.regions[0].tilt.risk]
+        if len(peers) < 4:
+            return expected
+        # Regions that share variables hide each other more, and the known ones show by how much.
+        trials = self.pilot.trials
+        claims = np.sum([peer.explains(trials.points[trials.failed]) for peer in peers], axis=0)
+        return min(expected, np.count_nonzero(claims == 1) / len(peers))
 
     def relevant(self) -> list[Region]:
         """The regions that are worth sampling."""
@@ -71,21 +82,25 @@ class Survey:
 
     def find_all(self, *, until: int) -> None:
         self._add_modelled(until)
-        self.follow(self.pilot.trials, until=until)
-        for _ in range(5):
-            if not self.regions or self.cut_short or not self.expose(until=until):
+        idle = 0
+        while not self.cut_short:
+            idle = 0 if self.follow(self.pilot.trials, until=until, patient=False) else idle + 1
+            if self.cut_short or (self.regions and idle < 3 and self.expose(until=until)):
+                continue
+            if not self.follow(self.pilot.trials, until=until, patient=True):
                 return
-            self.follow(self.pilot.trials, until=until)
 
     def expose(self, *, until: int) -> bool:
         """Add to the pilot if a region could still have escaped it. True if it grew."""
         distances = np.array([region.tilt.distance for region in self.relevant()])
         # Among many regions, each matters less.
-        lacking = max(_EXPOSURE - np.log(len(distances)), 4) - self.exposure
+        exposure = self.exposure(distances[0])
+        lacking = max(_EXPOSURE - 2 * np.log(len(distances)), 4) - exposure
         scale, gain = self.pilot.best_scale(distances)
         if lacking <= 0 or gain < 1e-3:
             return False
-        count = int(np.clip(1.15 * lacking / gain, 40, 600))
+        gain *= (exposure + 0.1) / (self.pilot.exposure(distances[0]) + 0.1)
+        count = int(np.clip(1.15 * lacking / gain, 40, 400))
         return len(self.pilot.draw(scale, count, until=until)) > 0
 
     def find_one_for_each_limit(self, *, until: int) -> None:
@@ -99,27 +114,26 @@ class Survey:
             starts = set(np.flatnonzero(trials.failed)[:1].tolist())
         self._descend([trials[row] for row in sorted(starts)], until)
 
-    def follow(self, trials: Trials, *, until: int) -> bool:
+    def follow(self, trials: Trials, *, until: int, patient: bool) -> bool:
         """Descend from unexplained failures, the most surprising first. True if that paid."""
-        paid, wave = False, 1
-        while len(suspects := self._suspects(trials)) and self._worth_following(trials[suspects]):
+        paid, wave, fruitless, wasted = False, 1, 0, 0
+        while len(suspects := self._suspects(trials)):
+            if fruitless >= (self._patience(trials[suspects]) if patient else 1) or wasted > _WASTE:
+                break
             starts = [trials[int(row)] for row in suspects[:wave]]
             self._followed.update(int(start.samples[0]) for start in starts)
             before = self.ledger.spent
             ended, fruitful = self._descend(starts, until)
-            if fruitful:
-                paid, self._fruitless, self._wasted = True, 0, 0
-            else:
-                self._fruitless += len(starts)
-                self._wasted += self.ledger.spent - before
             if not ended:
                 self.cut_short = True
                 break
+            cost, paid = self.ledger.spent - before, paid or fruitful > 0
+            fruitless, wasted = (0, 0) if fruitful else (fruitless + ended, wasted + cost)
             # Descents side by side save batches, but land in one region if few are left.
             left = np.count_nonzero(self.unexplained(trials))
-            each = (trials.failed.sum() - left) / max(len(self.regions), 1) + 1
-            affordable = (until - self.ledger.spent) * ended / (1.5 * (self.ledger.spent - before))
-            wave = int(max(min(2 * max(fruitful, 1), left / (2 * each), affordable, 32), 1))
+            each = (trials.failed.sum() - left) / max(len(self.regions), 1)
+            affordable = (until - self.ledger.spent) * ended / (1.5 * cost)
+            wave = int(max(min(max(3 * fruitful, 2), left / (1.5 * each + 1), affordable, 32), 1))
         return paid
 
     def _surprise(self, points: Floats) -> Floats:
@@ -133,27 +147,17 @@ class Survey:
         rows = np.flatnonzero(self.unexplained(trials) & fresh)
         return rows[np.argsort(-self._surprise(trials.points[rows]), kind="stable")]
 
-    def _worth_following(self, suspects: Trials) -> bool:
+    def _patience(self, suspects: Trials) -> int:
+        """How many descents in a row may lead to nothing new."""
         if not self.regions:
-            return self._fruitless < 8
+            return 6
         # A failure just short of a known boundary is most likely that boundary's own doing.
         far = np.count_nonzero(self._surprise(suspects.points) > self.regions[0].tilt.distance / 2)
-        patience = min(3 + far // 3, 8) if far else 2
-        return self._fruitless < 2 or (self._fruitless < patience and self._wasted < 500)
-
-    def _terrain(self) -> Terrain:
-        pilot = self.pilot
-        distance = 1.8 * float(
-            np.median(pilot.scales[pilot.trials.failed | ~pilot.trials.failed.any()])
-        )
-        return Terrain(
-            self.ledger.process, pilot.nominal, pilot.steps, distance, self.hints, self._rng
-        )
+        return min(2 + int(far) // 3, 6) if far else 1
 
     def _descend(self, starts: list[Trials] | list[Edge], until: int) -> tuple[int, int]:
         """How many descents ended within the budget, and how many found a region that matters."""
-        terrain = self._terrain()
-        searches = [descend(start, terrain, self._known) for start in starts]
+        searches = [descend(start, self.terrain, self.regions) for start in starts]
         landings = self.ledger.together(searches, until=until)
         return len(landings), sum(self._land(landing) for landing in landings)
 
@@ -163,22 +167,25 @@ class Survey:
     def _land(self, landing: Landing) -> bool:
         if landing.plane is None:
             self.isolated += 1
+        if landing.plane is None or landing.familiar:
             return False
         return self._add(landing.plane, landing.limit, landing.edge)
 
     def _add(self, surface: Quadric, limit: int | None, edge: Edge) -> bool:
-        region = Region.of(surface, limit, edge.outside, self.ledger.process)
-        if self._known(edge.outside.points[0]) and self._known(surface.slope * -surface.offset):
+        if self._known(edge.outside.points[0]):
             return False
+        region = Region.of(surface, limit, edge.outside, self.ledger.process)
         self.regions = sorted([*self.regions, region], key=lambda r: r.tilt.distance)
         return region.tilt.risk >= _MATTERS * self.regions[0].tilt.risk
 
     def _add_modelled(self, until: int) -> None:
         """Check each limit's model on a ray, and descend from there if it is not good enough."""
-        trials, hints = self.pilot.trials, self.hints
+        trials, hints = self.pilot.trials, self.terrain.hints
         fits = [fit_quadric(trials.points, margins, hints) for margins in trials.margins.T]
         rays = [self._check(limit, *fit) for limit, fit in enumerate(fits) if fit]
-        checked = [ray for ray in self.ledger.together(rays, until=until) if ray]
+        ended = self.ledger.together(rays, until=until)
+        self.cut_short = len(ended) < len(rays)
+        checked = [ray for ray in ended if ray]
         checked.sort(key=lambda ray: ray[2].distance)
         for surface, limit, edge in checked:
             if surface:
@@ -194,7 +201,7 @@ class Survey:
         process = self.ledger.process
         direction, guess = _aim(fitted, self.ledger)
         if unexplained < 0.5 and fitted.slope.any():
-            self._hints = np.vstack([self._hints, fitted.slope])
+            self.terrain.remember(fitted.slope)
         edge = yield from edge_along(self.pilot.nominal, direction, guess, process)
         if edge is None:
             return None
@@ -204,7 +211,8 @@ class Survey:
         inner, outer = surface.at(edge.inside.points[0]), surface.at(edge.outside.points[0])
         # The model stands if its boundary lies between the two trials, and is moved there if near.
         error = float(np.clip(0, outer, inner))
-        if abs(error) > 0.15 * edge.distance:
+        lobed = has_lobes(Tilt.towards(surface, process), unexplained)
+        if lobed or abs(error) > 0.15 * edge.distance:
             return None, limit, edge
         return replace(surface, offset=surface.offset - error), limit, edge
 

@@ -80,7 +80,8 @@ class Tilt:
 def _strength(surface: Quadric, process: Process) -> float:
     along = surface.slope @ surface.axes
     across = surface.slope - surface.axes @ along
-    noise = surface.noise**2
+    # More than the noise's own variance: the largest weights are where it helps failure along.
+    noise = 1.5 * surface.noise**2
 
     def mean_margin(strength: float) -> float:
         variances = 1 / (1 + strength * surface.bends)

@@ -22,28 +22,41 @@ _DEVIATIONS = 8
 def without_regions(findings: Findings, survey: Survey, precision: float) -> Result:
     """The answer when there is nothing to aim at."""
     ledger, pilot = findings.ledger, survey.pilot
-    failures = int(pilot.trials.failed.sum())
     if survey.common:
         why = "The nominal circuit fails" if pilot.nominal.failed[0] else "Failure is not rare"
         findings.warnings.append(f"{why}, so plain Monte Carlo samples were counted instead.")
         return count_failures(findings, precision)
-    if failures or survey.isolated or survey.cut_short:
-        findings.diagnostics["unexplained_failures"] = failures
+    if not _failed_in_earnest(survey):
+        # A last look at moderate scales, where a narrow band of failure is easiest to hit.
+        for scale in 1.0, 1.7:
+            pilot.draw(scale, min(500, ledger.left // 3), until=ledger.samples)
+    if _failed_in_earnest(survey):
+        findings.diagnostics["unexplained_failures"] = int(pilot.trials.failed.sum())
         findings.warnings.append(
             "No failure could be traced to a region within the budget, so plain Monte Carlo "
             "samples were counted instead. Raise 'samples', or use scaled-sigma."
         )
         return count_failures(findings, precision)
-    # A last look at moderate scales, where a narrow band of failure is easiest to hit.
-    first = len(pilot.trials)
-    for scale in 1.0, 1.7:
-        pilot.draw(scale, min(200, ledger.left // 3), until=ledger.samples)
-    if pilot.trials.failed.any():
-        return without_regions(findings, survey, precision)
-    plain = pilot.trials[first:][pilot.scales[first:] == 1]
+    _note_isolated(survey, findings)
+    plain = pilot.trials[pilot.scales == 1]
     findings.account_for(Failures(plain.margins[:0], plain.errored[:0], np.zeros(0)))
     bound = nothing_failed(findings, *pilot.tally()[:2])
     return findings.result(bound, plain.samples, np.ones(len(plain)))
+
+
+def _failed_in_earnest(survey: Survey) -> bool:
+    """False if nothing failed, or if only the simulator did, now and then, at extreme scales."""
+    pilot = survey.pilot
+    excused = pilot.trials.errored & (pilot.scales > 3)
+    return survey.cut_short or bool(np.any(pilot.trials.failed & ~excused))
+
+
+def _note_isolated(survey: Survey, findings: Findings) -> None:
+    if survey.isolated:
+        findings.warnings.append(
+            f"{survey.isolated} of the failures at enlarged sigmas had no failing neighbourhood, "
+            "which points to the simulator. The estimate leaves out such isolated failures."
+        )
 
 
 def conclude(findings: Findings, survey: Survey, stage: Stage, precision: float) -> Result:
@@ -71,11 +84,7 @@ def conclude(findings: Findings, survey: Survey, stage: Stage, precision: float)
             f"{scattered} of {len(trials):,} samples could not be simulated, away from any failure "
             "region. If that also happens near the nominal, it outweighs the estimate."
         )
-    elif survey.isolated:
-        findings.warnings.append(
-            f"{survey.isolated} of the failures at enlarged sigmas had no failing neighbourhood, "
-            "which points to the simulator. The estimate leaves out such isolated failures."
-        )
+    _note_isolated(survey, findings)
     return findings.result(_widened(estimate, survey, findings), trials.samples, stage.weights)
 
 
@@ -102,7 +111,7 @@ def _regions(stage: Stage, problem: Problem) -> list[dict[str, Any]]:
         own = stage.sources == number
         if not terms[own].any():
             continue
-        failures = region.nearest + stage.trials[own & stage.trials.failed]
+        failures = region.nearest.join(stage.trials[own & stage.trials.failed])
         distances = np.linalg.norm(failures.points, axis=1)
         nearest = failures[int(distances.argmin())]
         described.append(

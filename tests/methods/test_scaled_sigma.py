@@ -1,0 +1,73 @@
+from functools import partial
+
+import numpy as np
+import pytest
+
+from orchestrator.methods import scaled_sigma
+from tests import limit_states as states
+from tests.calibration import calibrate, informed_by
+from tests.limit_states import LimitState, variables
+
+run = partial(scaled_sigma.run, samples=10_000, precision=0.1)
+
+
+@pytest.mark.parametrize("name", states.PUBLISHED)
+def test_calibration_from_pass_or_fail_alone(name):
+    found = calibrate(run, states.binary(states.PUBLISHED[name](7e-6, 32)), 30)
+    assert found.coverage >= 0.8
+    assert found.width <= 180
+    assert found.doubted <= 0.1
+
+
+def test_an_earlier_design_narrows_the_interval_and_it_still_covers():
+    found = calibrate(informed_by(states.union(7e-5, 32)), states.union(7e-6, 32), 30)
+    assert found.coverage >= 0.8
+    assert found.width <= 30
+
+
+def test_the_published_prior_covers_badly_and_says_so():
+    found = calibrate(informed_by(states.union(7e-5, 32), "paper"), states.union(7e-6, 32), 20)
+    assert found.coverage < 0.7
+    assert found.doubted == 1
+
+
+def test_the_prior_of_an_unrelated_design_is_dropped():
+    unrelated = run(states.union(7e-5, 200, 100).problem())
+    problem = states.linear(7e-6, 20).problem()
+    result = run(problem, prior=scaled_sigma.prior_of(unrelated.details))
+    assert not result.details["prior"]["used"]
+    assert "prior was dropped" in result.warnings[0]
+    assert result.failure == run(problem).failure
+
+
+def test_failure_that_sets_in_steeply_still_gets_scales_in_range():
+    points = run(states.sphere(1e-6, 200, 200).problem()).details["scales"]
+    assert points[0]["estimate"] < 0.03
+    assert 0.1 < points[-1]["estimate"] < 0.6
+
+
+def test_only_the_chosen_variables_are_scaled():
+    log, scaled = [], np.arange(24) < 20
+    result = run(states.linear(1e-4, 24).problem(log=log), scales=[1.5, 2, 3, 4, 6], scaled=scaled)
+    assert log[-1][-1000:].std(axis=0) == pytest.approx(np.where(scaled, 6, 1), rel=0.12)
+    assert result.details["trusted"]
+
+
+def test_unscaled_variables_that_matter_are_doubted():
+    result = run(states.linear(1e-5, 20).problem(), scaled=np.arange(20) >= 3)
+    assert any("bounded or not scaled" in warning for warning in result.warnings)
+
+
+def test_counts_that_the_model_cannot_follow_are_doubted():
+    def shells(x):
+        return np.cos(4 * np.log(np.mean(x**2, axis=1))) + 0.6
+
+    result = run(LimitState(shells, 0, variables(60)).problem(), scales=[1.2, 1.5, 2, 3, 4])
+    assert result.details["fit"]["p_value"] < 1e-6
+    assert not result.details["trusted"]
+
+
+def test_given_scales_that_see_nothing_give_a_bound():
+    result = run(states.linear(1e-12, 20).problem(), scales=[1.1, 1.2, 1.3])
+    assert result.failure.estimate == 0
+    assert 1e-12 < result.failure.high < 1e-4
