@@ -63,7 +63,7 @@ def timing_bench(cell: Cell, technology: Technology, vdd: float) -> Bench:
     ramps = (
         f"{{{up}-slew/2}} 0 {{{up}+slew/2}} {{vdd}} {{{down}-slew/2}} {{vdd}} {{{down}+slew/2}} 0"
     )
-    top.netlist.V("in", "in", "0", f"pwl(0 0 {ramps})")
+    top.netlist.V("ramp", "ramp", "0", f"pwl(0 0 {ramps})")
     for name, share in _THRESHOLDS.items():
         top.netlist.VCVS(name, name, "0", "vdd", "0", share)
     cards = [
@@ -77,7 +77,7 @@ def timing_bench(cell: Cell, technology: Technology, vdd: float) -> Bench:
         top.netlist.C(f"y{pin}", f"y{pin}", "0", "{load}")
         # The charge into the pin is integrated in the circuit: `.meas integ` is wrong by
         # a factor of ten when its window starts within a long time step.
-        top.netlist.V(f"a{pin}", "in", f"a{pin}", 0)
+        top.netlist.V(f"a{pin}", "ramp", f"a{pin}", 0)
         top.netlist.CCCS(f"q{pin}", "0", f"q{pin}", f"va{pin}", 1)
         top.netlist.C(f"q{pin}", f"q{pin}", "0", _INTEGRATOR * technology.growth)
         top.netlist.R(f"q{pin}", f"q{pin}", "0", 1e6 * technology.growth)

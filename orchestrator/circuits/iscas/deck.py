@@ -58,28 +58,22 @@ def network_deck(block: Block, stimulus: Stimulus) -> tuple[str, dict[str, str]]
     values = {name: f"{value:.12g}" for name, value in asdict(parameters).items() if name != "vdd"}
     title = f"{len(block.logic.gates)} logic gates in static CMOS"
     top = with_cells(title, block.design.models, parameters.vdd, network.cells, values)
-    levels = network.evaluate(np.array(stimulus.vectors).T)
-    _draw_network(top, network, {net: level.tolist() for net, level in levels.items()}, stimulus)
+    nets = network.evaluate(np.array(stimulus.vectors).T)
+    levels: dict[str, list[bool]] = {net: level.tolist() for net, level in nets.items()}
+    _draw_network(top, network, levels, stimulus)
     testbench = [
         f".nodeset v({stage.output})={parameters.vdd * levels[stage.output][0]:g}"
         for stage in network.stages
     ]
-    metrics = {"leakage": "v(total)", "subthreshold": "v(total) - v(gate)", "gate": "v(gate)"}
+    # A transient starts from the operating point, so its first values are the leakage.
+    total, gate = (f"v({node})" + "[0]" * bool(stimulus.timed) for node in ("total", "gate"))
+    metrics = {"leakage": total, "subthreshold": f"{total} - {gate}", "gate": gate}
     if not stimulus.timed:
         return top.deck([*testbench, ".op"]), metrics
     top.netlist.VCVS("half", "half", "0", "vdd", "0", 0.5)
-    edges = list(_edges(network, {net: levels[net].tolist() for net in network.outputs}, stimulus))
     end = stimulus.start(len(stimulus.vectors))
     testbench += [STEP_CONTROL, f".tran {stimulus.slot / 10:.6g} {end:.6g} 0 {stimulus.slot:.6g}"]
-    testbench += [f".meas tran {name} {card}" for name, card, _ in edges]
-    metrics = {
-        "leakage": "v(total)[0]",
-        "subthreshold": "v(total)[0] - v(gate)[0]",
-        "gate": "v(gate)[0]",
-    }
-    latest = _latest([f"{name}-{start:.6g}" for name, _, start in edges])
-    testbench.append(f".meas tran delay param='{latest}-slew/2'")
-    return top.deck(testbench), metrics
+    return top.deck([*testbench, *_delay_cards(network, levels, stimulus)]), metrics
 
 
 def meter_leakage(
@@ -131,21 +125,17 @@ def _waveform(levels: Sequence[bool], stimulus: Stimulus) -> str:
     return f"pwl(0 {volts[0]} {' '.join(corners)})" if corners else f"dc {volts[0]}"
 
 
-def _edges(
+def _delay_cards(
     network: Network, levels: Mapping[str, list[bool]], stimulus: Stimulus
-) -> Iterator[tuple[str, str, float]]:
-    """A `.meas` and its time origin for each timed edge of an output. With `_`, it is no metric."""
+) -> Iterator[str]:
+    """The time of each timed edge of an output, and the latest. Names in `_` are no metrics."""
+    latest = "0"
     for slot in stimulus.timed:
-        for net, level in levels.items():
-            if level[slot - 1] != level[slot] and net not in network.inputs:
-                start, end = stimulus.start(slot), stimulus.start(slot + 1)
-                direction = "rise" if level[slot] else "fall"
-                card = f"when v({net})=v(half) {direction}=last from={start:.6g} to={end:.6g}"
-                yield f"_{net}__{slot}", card, start
-
-
-def _latest(names: Sequence[str]) -> str:
-    if len(names) == 1:
-        return names[0]
-    half = len(names) // 2
-    return f"max({_latest(names[:half])},{_latest(names[half:])})"
+        start, end = (f"{stimulus.start(each):.6g}" for each in (slot, slot + 1))
+        for net in dict.fromkeys(network.outputs):
+            if levels[net][slot - 1] != levels[net][slot]:
+                name, edge = f"_{net}__{slot}", "rise" if levels[net][slot] else "fall"
+                yield f".meas tran {name} when v({net})=v(half) {edge}=last from={start} to={end}"
+                yield f".meas tran {name}_latest param='max({latest},{name}-{start})'"
+                latest = f"{name}_latest"
+    yield f".meas tran delay param='{latest}-slew/2'"

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from orchestrator.arrays import Floats, Ints
 from orchestrator.circuits.iscas.cells import Network, Stage
@@ -134,11 +135,13 @@ class GateModel:
         return self.circuit.process.realise(points)
 
     def to_json(self) -> dict[str, Any]:
-        return {"kind": "gates", "circuit": self.circuit.to_json(), "about": self.about.to_json()}
+        about = TypeAdapter(Description).dump_python(self.about, mode="json")
+        return {"kind": "gates", "circuit": self.circuit.to_json(), "about": about}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "GateModel":
-        return cls(GateCircuit.from_json(data["circuit"]), Description.from_json(data["about"]))
+        about = TypeAdapter(Description).validate_python(data["about"])
+        return cls(GateCircuit.from_json(data["circuit"]), about)
 
     def close(self) -> None:
         """There is no simulator to end."""

@@ -23,7 +23,7 @@ def build_transistor_model(study: Study, corner: Corner, block: Block, engine: s
         if name.lower() in (*metrics, "delay"):
             raise InputError(f"'{name}' is a metric already", study.place("metrics", name))
     study = study.revised(circuit=Netlist(text=text), metrics=metrics | study.metrics)
-    model = compile_deck(study, corner, engine=engine, warnings=warnings)
+    model = compile_deck(study, corner, engine=engine).with_warnings(*warnings)
     try:
         if study.analysis is None:
             _check_logic(model, block, stimulus)
