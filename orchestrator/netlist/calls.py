@@ -3,8 +3,14 @@
 import re
 from collections.abc import Callable, Iterable
 
+from orchestrator.errors import Place
+from orchestrator.netlist.cards import Card
+from orchestrator.netlist.expression import unquoted
+
 RANDOM_FUNCTIONS = {"agauss": 3, "gauss": 3, "aunif": 2, "unif": 2, "limit": 2}
 """ngspice's random functions, with the number of arguments of each."""
+
+RANDOM_CALL = re.compile(rf"(?<![\w.])({'|'.join(RANDOM_FUNCTIONS)}) ?\(")
 
 Rewrite = Callable[[str, list[str]], str | None]
 
@@ -41,7 +47,7 @@ def with_draws_fixed(text: str, normal: float = 0, uniform: float = 0, sign: flo
     def fixed(function: str, arguments: list[str]) -> str | None:
         if len(arguments) != RANDOM_FUNCTIONS[function]:
             return None
-        nominal, spread, *sigmas = (f"({a.replace('{', '(').replace('}', ')')})" for a in arguments)
+        nominal, spread, *sigmas = (f"({unquoted(a)})" for a in arguments)
         variate = normal if sigmas else sign if function == "limit" else uniform
         if not variate:
             return f"(0+{nominal})"
@@ -53,4 +59,15 @@ def with_draws_fixed(text: str, normal: float = 0, uniform: float = 0, sign: flo
 
     if "gauss" not in text and "unif" not in text and "limit" not in text:
         return text
+    if text.startswith((".param", ".subckt")):
+        text = _with_draws_braced(Card(text, Place("")))
     return rewrite_calls(text, RANDOM_FUNCTIONS, fixed)
+
+
+def _with_draws_braced(card: Card) -> str:
+    """A random parameter may go on after its closing brace, but a plain one may not."""
+    text = card.text
+    for field in reversed(card.fields):
+        if field.key and RANDOM_CALL.search(field.text):
+            text = f"{text[: field.start]}{{{unquoted(field.text)}}}{text[field.end :]}"
+    return text

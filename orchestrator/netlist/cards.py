@@ -16,6 +16,7 @@ _GAP = re.compile(r"[\s(),]*")
 _EQUALS = re.compile(r"\s*=(?!=)\s*")
 _PLAIN_VALUE = re.compile(r"[\w.+-]+(?=\s|$)")
 _STRUCTURE = re.compile(r"[(){}\[\]'\"]|[\s,]+")
+_ASSIGNMENT = re.compile(r"(?<![=<>!])=(?!=)")
 _NEXT_KEY = re.compile(r"[\w.]+\s*=(?!=)|params:")
 
 
@@ -49,8 +50,9 @@ class Card:
 
     @cached_property
     def fields(self) -> tuple[Field, ...]:
-        # On these cards ngspice lets an expression run on, across blanks, to the next assignment.
-        loose = self.head in (".param", ".subckt") or self.head[0] in "bx"
+        # Only here does ngspice let an expression without braces run on across blanks.
+        is_single = self.head in (".param", ".subckt") and len(_ASSIGNMENT.findall(self.text)) == 1
+        loose = is_single or self.head[0] == "b"
         return tuple(_fields(self, loose))
 
     @cached_property

@@ -36,6 +36,12 @@ def is_testbench(card: Card) -> bool:
     return card.head[0] == "." and card.head[1:] in (*ANALYSES, "meas")
 
 
+def first_analysis(commands: Sequence[Card]) -> int:
+    """How many commands come before anything is simulated."""
+    found = (at for at, card in enumerate(commands) if card.head in (*ANALYSES, "run"))
+    return next(found, len(commands))
+
+
 def setting(command: str) -> str | None:
     """A `set`, `unset` or `option` command without the variables that do not bear on results."""
     head, _, rest = command.partition(" ")

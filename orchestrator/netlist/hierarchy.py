@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from orchestrator.errors import InputError, Place
-from orchestrator.netlist.calls import RANDOM_FUNCTIONS
+from orchestrator.netlist.calls import RANDOM_CALL
 from orchestrator.netlist.cards import NAME, Card
 
 MAX_SUBCIRCUIT_DEPTH = 50
 
 _FUNCTION = re.compile(r"\.(?:func|param) ([\w.]+) ?\(([^)]*)\) ?=? ?(.+)")
-_RANDOM_CALL = re.compile(rf"(?<![\w.])({'|'.join(RANDOM_FUNCTIONS)}) ?\(")
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Parameter:
     @cached_property
     def draws(self) -> bool:
         """Whether it calls a random function itself, so that ngspice draws anew at each use."""
-        return _RANDOM_CALL.search(self.text) is not None
+        return RANDOM_CALL.search(self.text) is not None
 
     @property
     def declaration(self) -> str:

@@ -33,7 +33,7 @@ def title_warnings(title: str, place: Place) -> list[str]:
 
 def value_warnings(cards: Iterable[Card]) -> list[str]:
     """One warning for each kind of misread value. The cards are still in their own letter case."""
-    found: dict[str, list[tuple[Card, str]]] = {"mega": [], "infix": []}
+    found: dict[str, list[tuple[Card, str]]] = {"mega": [], "infix": [], "cut": []}
     for card in cards:
         if match := _MEGA.match(card.text):
             digits = match[1]
@@ -47,6 +47,12 @@ def value_warnings(cards: Iterable[Card]) -> list[str]:
                 f"write {whole}.{fraction}{suffix}"
             )
             found["infix"].append((card, advice))
+        elif card.head == ".param" and len(card.keyed) > 1 and len(card.words) > 1:
+            advice = (
+                "where a .param has several assignments ngspice ends each at a blank, and ignores "
+                f"'{card.words[1].text}'; put the expression in braces"
+            )
+            found["cut"].append((card, advice))
     return [
         f"{first.place}: {advice}"
         + (f" (also {', '.join(card.head for card, _ in others[:5])})" if others else "")

@@ -17,7 +17,7 @@ from orchestrator.spice.alters import Alterations, alterations
 from orchestrator.spice.metrics import add_metrics, chosen_metrics
 from orchestrator.spice.nominal import is_rejected, nominal_error, run_once, solver_warnings
 from orchestrator.spice.operating_point import node_voltages, plausible_range, weakly_held_nodes
-from orchestrator.spice.program import ANOTHER_START, SAFER_OPTIONS, Program
+from orchestrator.spice.program import ANOTHER_START, SAFER_OPTIONS, Program, with_options
 from orchestrator.spice.protocol import Job, Stage
 from orchestrator.spice.reference import SET_UP, Reference
 from orchestrator.spice.slots import Slots, escaped
@@ -108,8 +108,7 @@ class Assembler:
 
     def _simulate(self, bench: Testbench, options: str = "") -> Detail:
         """The nominal circuit. If it takes safer options to solve it, every sample gets them."""
-        first, *rest = self._stages(bench)
-        stages = (first._replace(commands=f"{first.commands}\n{options}"), *rest)
+        stages = with_options(self._stages(bench), options)
         row = np.array([node.nominal for node in self.slots.columns])
         self._refuse_undefined(row)
         timeout = self.reference.timeout

@@ -1,5 +1,6 @@
 """A study's deck as a proven model, from the cache where nothing has changed."""
 
+import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -14,6 +15,7 @@ from orchestrator.errors import InputError, did_you_mean
 from orchestrator.files.cache import digest, recall, remember
 from orchestrator.model import Description, Variable
 from orchestrator.netlist.reader import Deck, parse_deck, read_deck
+from orchestrator.netlist.resizing import with_sizes_written
 from orchestrator.spice.assemble import Assembler, Assembly
 from orchestrator.spice.model import SpiceModel, options_in
 from orchestrator.spice.nominal import nominal_error
@@ -73,7 +75,7 @@ def _read(study: Study, corner: Corner) -> Deck:
         deck = read_deck(study.circuit, corner.sections)
     else:
         raise InputError(f"cannot find the deck {study.circuit}", study.place("circuit"))
-    return with_measured_expressions(deck)
+    return with_measured_expressions(deck if study.analysis else with_sizes_written(deck))
 
 
 def _simulator(deck: Deck, engine: str) -> tuple[Supervisor, list[str]]:
@@ -232,19 +234,19 @@ def _in_place_difference(prover: Prover, program: Program) -> str | None:
 def _measured(model: SpiceModel, study: Study) -> SpiceModel:
     """The model with its nominal values, its cost and its time limit filled in."""
     origin = np.zeros((1, len(model.about.variables)))
-    model.timeout, count = study.timeout or NOMINAL_TIMEOUT, 1
-    rows = model.simulate(origin)
-    while True:
+    count, seconds = 1, math.inf
+    for _ in range(3):  # the first pays for starting and loading
         start = time.perf_counter()
-        model.simulate(np.repeat(origin, count, axis=0))
-        if (elapsed := time.perf_counter() - start) > 0.004:
+        rows = model.simulate(np.repeat(origin, count, axis=0))
+        seconds = min(seconds, (time.perf_counter() - start) / count)
+        if seconds > 1:
             break
-        count *= 4
+        count = min(40, math.ceil(0.005 / seconds))
     values = [None if np.isnan(value) else value for value in rows.values[0].tolist()]
     model.about = replace(
         model.about,
         nominal=dict(zip(model.about.nominal, values, strict=True)),
-        seconds=elapsed / count,
+        seconds=seconds,
         deck=model.printing_deck(origin[0], (), options_in(rows.notes.get(0, ""))),
     )
     model.timeout = study.timeout or max(30.0, round(100 * model.about.seconds))

@@ -99,7 +99,7 @@ class Library:
             raise SpentError(cause_in(self._complaints()))
 
     def _run_stage(self, stage: Stage, row: Sequence[float]) -> None:
-        commands = stage.commands.format(*row).encode().split(b"\n")
+        commands = stage.commands.format(*row).encode().splitlines()
         start = len(self._printed)
         if stage.kind == "analysis":
             before = self._library.ngSpice_CurPlot()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, Place, SimulationError, SpiceYieldError
@@ -43,7 +44,8 @@ def nominal_error(answers: Answers, places: Sequence[Place], otherwise: Place) -
     for start, line in enumerate(log):
         numbered = _LINE.search(line) if _COMPLAINT.search(line) else None
         if numbered and 0 <= (index := int(numbered[1]) - 2) < len(places):
-            said = "; ".join(text[:160] for text in log[start + 1 : start + 3] or [line])
+            rest = takewhile(lambda text: not _LINE.search(text), log[start + 1 : start + 4])
+            said = "; ".join(text[:160] for text in rest) or line
             return InputError(f"ngspice rejects this line: {said}", places[index])
     return InputError(f"ngspice rejects the deck: {cause}", otherwise)
 

@@ -1,5 +1,6 @@
 """A compiled circuit as plain data: all that it takes to simulate any sample, on any engine."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -56,7 +57,7 @@ class Program:
         return Job(deck + cards, (*self.alters, *self.stages), resident=True)
 
 
-def with_options(stages: tuple[Stage, ...], options: str) -> tuple[Stage, ...]:
+def with_options(stages: Sequence[Stage], options: str) -> tuple[Stage, ...]:
     """The options come after the user's own, which the first stage holds."""
     first, *rest = stages
     return (first._replace(commands=f"{first.commands}\n{options}".strip()), *rest)

@@ -13,7 +13,7 @@ LOADING = -1
 
 _LENGTH = struct.Struct("<Q")
 _ABORTED = re.compile(r"simulation\(s\) aborted|simulation interrupted|circuit not parsed")
-_CAUSE = re.compile(r"error|fatal|singular|too small|doanalyses|undefined|unknown", re.IGNORECASE)
+_CAUSE = re.compile(r"error|fatal|singular|too small|limit|undefined|unknown", re.IGNORECASE)
 
 
 class Stage(NamedTuple):
@@ -60,6 +60,7 @@ def was_aborted(log: list[str]) -> bool:
 def cause_in(log: list[str]) -> str:
     """The lines of ngspice's complaints that say why it gave up."""
     lines = [" ".join(line.split()) for line in log]
+    lines = [re.sub(r"^(Trying gmin = \S+ )?(Warning: |doAnalyses: )?", "", n) or n for n in lines]
     causes = list(dict.fromkeys(filter(_CAUSE.search, lines))) or lines
     kept = causes if len(causes) < 4 else [*causes[:2], causes[-1]]
     return "; ".join(kept)[:400] or "ngspice gave no result"

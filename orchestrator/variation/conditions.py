@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from orchestrator.errors import InputError, Place, did_you_mean
 from orchestrator.netlist.cards import Card
-from orchestrator.netlist.control import ANALYSES
+from orchestrator.netlist.control import first_analysis
 from orchestrator.netlist.hierarchy import Definition, definitions
 from orchestrator.netlist.reader import Deck
 from orchestrator.study import Corner, Study
@@ -18,6 +18,7 @@ from orchestrator.variation.scope import Scope
 TEMPERATURE = "sy_temperature"
 """The parameter that carries the study's temperature."""
 
+_TEMPER = re.compile(r"\btemper\b")
 _TEMPERATURE_OPTION = re.compile(r" temp ?= ?(\{[^}]*\}|'[^']*'|\S+)")
 
 
@@ -42,9 +43,16 @@ def under_conditions(deck: Deck, study: Study, corner: Corner) -> Deck:
                 raise _unknown_parameter(name, top, place)
             deck = with_parameters(deck, {name.lower(): value}, place)
     temperature = study.temperature if corner.temperature is None else corner.temperature
-    if temperature is None and study.variation.temperature is None:
-        return deck
-    return _at_temperature(deck, temperature, study.place("temperature"))
+    overwrites = _temper_overwrites_altermod(deck, study)
+    if temperature is not None or study.variation.temperature or overwrites:
+        deck = _at_temperature(deck, temperature, study.place("temperature"))
+    if overwrites:
+        cards = (
+            Card(_TEMPER.sub(TEMPERATURE, card.text), card.place) if card.head == ".model" else card
+            for card in deck.cards
+        )
+        deck = replace(deck, cards=tuple(cards))
+    return deck
 
 
 def top_scope(deck: Deck, study: Study) -> tuple[Scope, dict[str, Value]]:
@@ -78,6 +86,18 @@ def top_scope(deck: Deck, study: Study) -> tuple[Scope, dict[str, Value]]:
     return scope, varied
 
 
+def _temper_overwrites_altermod(deck: Deck, study: Study) -> bool:
+    """ngspice evaluates a model's `temper` expressions anew for each analysis, which undoes the
+    testbench's `altermod`. Where the temperature stays put, it can be written in instead."""
+    commands = [text.lower() for text in study.analysis or (card.text for card in deck.control)]
+    sweeps = [card.text for card in deck.cards if card.head == ".dc"]
+    return (
+        any(command.startswith("altermod") for command in commands)
+        and not any(re.search(r"\btemp\b", command) for command in (*commands, *sweeps))
+        and any(card.head == ".model" and "temper" in card.names for card in deck.cards)
+    )
+
+
 def _is_wanted(name: str, top: Definition) -> bool:
     """Whether the deck uses the parameter and leaves it to the study to define."""
     use = re.compile(rf"[={{'][^=}}]*(?<![\w.]){re.escape(name)}(?![\w.]| ?=)")
@@ -106,8 +126,7 @@ def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> Deck
             return Card("" if text == card.head else text, card.place)
         return card
 
-    simulates = (i for i, card in enumerate(deck.control) if card.head in (*ANALYSES, "run"))
-    first = next(simulates, len(deck.control))
+    first = first_analysis(deck.control)
     cards = [card for card in map(without, deck.cards) if card.text]
     prelude = [card for card in map(without, deck.control[:first]) if card.text]
     value = written[-1] if temperature is None else repr(temperature)

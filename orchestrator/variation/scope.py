@@ -168,7 +168,10 @@ class Scope:
             _check_count(call, len(formal), use)
             bound = {key: (tree, use) for key, tree in zip(formal, call.arguments, strict=True)}
             return self._expand(found[1], replace(use, bound=bound))
+        noted = len(self.draws.relative_to_zero)
         values = [self._evaluate(argument, use) for argument in call.arguments]
+        if name == "*" and values == [0.0, 0.0]:
+            del self.draws.relative_to_zero[noted:]  # a switch is off, so it would not count anyway
         if name in RANDOM_FUNCTIONS:
             _check_count(call, RANDOM_FUNCTIONS[name], use)
             if values[1] == 0.0 and self.draws.enabled:
