@@ -7,7 +7,7 @@ from array import array
 from collections.abc import Sequence
 from pathlib import Path
 
-from orchestrator.spice.protocol import Job, SampleError, Vector, cause_in, was_aborted
+from orchestrator.spice.protocol import Job, SampleError, Vector, cause_in, started_up, was_aborted
 
 
 def with_control(deck: str, commands: Sequence[str]) -> str:
@@ -24,6 +24,7 @@ class Batch:
         self._log: list[str] = []
         self.banner = self._start("--version").stdout
         self.plots: list[dict[str, Vector]] = []
+        self.unsettled = False
 
     def prepare(self, job: Job) -> None:
         """Nothing stays loaded."""
@@ -42,6 +43,7 @@ class Batch:
         done = self._start("-b", "sample.cir")
         complaints = done.stderr.splitlines()
         self._log = complaints + done.stdout.splitlines()
+        self.unsettled = started_up(complaints)
         if done.returncode < 0:
             raise SampleError(f"ngspice crashed (signal {-done.returncode})")
         self.plots = [_read_raw(file, whole=job.detail == "whole") for file in files]

@@ -54,6 +54,7 @@ def _serve(
     values: list[float] = []
     failures: dict[int, str] = {}
     details: dict[int, Any] = {}
+    unsettled: list[int] = []
     reported, due = 0, time.monotonic() + _REPORT_EVERY
     for index in range(count):
         spent = False
@@ -62,6 +63,8 @@ def _serve(
                 simulator.prepare(job)
             progress[0] = index
             simulator.run(job, numbers[index * width : (index + 1) * width].tolist(), values)
+            if simulator.unsettled:
+                unsettled.append(index)
         except SampleError as error:
             failures[index], spent = str(error), isinstance(error, SpentError)
             values[(index - reported) * reads :] = [math.nan] * reads
@@ -70,10 +73,10 @@ def _serve(
             details[index] = plots, simulator.log()
         if spent or index == count - 1 or time.monotonic() > due:
             data = array("d", values).tobytes()
-            send(replies, (index + 1, data, failures, details, spent))
+            send(replies, (index + 1, data, failures, details, unsettled, spent))
             if spent:
                 return False
-            values, failures, details = [], {}, {}
+            values, failures, details, unsettled = [], {}, {}, []
             reported, due = index + 1, time.monotonic() + _REPORT_EVERY
     return True
 

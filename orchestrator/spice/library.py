@@ -11,6 +11,7 @@ from orchestrator.spice.protocol import (
     Stage,
     Vector,
     cause_in,
+    started_up,
     was_aborted,
 )
 
@@ -51,6 +52,7 @@ class Library:
         self._command(b"version -s")
         self.banner = "\n".join(self.log())
         self.plots: list[dict[str, Vector]] = []
+        self.unsettled = False
 
     def prepare(self, job: Job) -> None:
         self._printed.clear()
@@ -63,7 +65,7 @@ class Library:
             self.prepare(job)
         if job.detail == "none":
             self._printed.clear()
-        self.plots = []
+        self.plots, self.unsettled = [], False
         try:
             if not job.resident:
                 self._load_deck(job.deck.format(*row))
@@ -106,8 +108,12 @@ class Library:
             self._command(commands.pop(0))
             if self._library.ngSpice_CurPlot() == before:
                 raise SpentError(cause_in(self._complaints()))
-            if was_aborted(self._complaints(start)):
-                raise SampleError(cause_in(self._complaints(start)))
+            if complaints := self._complaints(start):
+                if was_aborted(complaints):
+                    raise SampleError(cause_in(complaints))
+                self.unsettled |= started_up(complaints)
+                if any("failed" in line for line in complaints):
+                    self._loaded = None  # failed gmin stepping leaves its last gmin in the circuit
         for command in commands:
             self._command(command)
         if self._exited:

@@ -19,6 +19,7 @@ from orchestrator.spice.protocol import Job, Vector
 from orchestrator.spice.supervisor import Answers, Supervisor
 
 _SAME_VOLTAGE = 0.05
+_UNSETTLED = "no DC solution was found, so the operating point is from a start-up transient"
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ class SpiceModel:
             found = simulator.run(job, rows[list(chosen)], self.timeout)
             answers.values[list(chosen)] = found.values
             answers.failures |= {chosen[row]: why for row, why in found.failures.items()}
+            notes.update((chosen[row], _UNSETTLED) for row in found.unsettled)
 
         impossible = self._impossible(rows)
         possible = np.ones(len(rows), dtype=bool)

@@ -7,7 +7,7 @@ from itertools import takewhile
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, Place, SimulationError, SpiceYieldError
 from orchestrator.model import Status
-from orchestrator.spice.protocol import Job
+from orchestrator.spice.protocol import Job, started_up
 from orchestrator.spice.supervisor import Answers, Detail, Supervisor
 
 _LINE = re.compile(r"(?:on line|line no\.|in line|line) (\d+)", re.IGNORECASE)
@@ -55,12 +55,12 @@ def solver_warnings(detail: Detail) -> list[str]:
     text = "\n".join(detail.log)
     nodes = dict.fromkeys(re.findall(r"singular matrix: +check nodes? (\S+)", text))
     warnings = []
-    if "Transient op started" in text and nodes:
+    if started_up(detail.log) and nodes:
         warnings.append(
             f"the operating point is not defined at {', '.join(list(nodes)[:4])} (singular matrix): "
             "a floating node has no DC path, so its voltage comes from a start-up transient"
         )
-    elif "Transient op started" in text:
+    elif started_up(detail.log):
         warnings.append(
             "ngspice found no DC solution, and took the operating point from a start-up transient"
         )

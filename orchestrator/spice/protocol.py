@@ -57,6 +57,11 @@ def was_aborted(log: list[str]) -> bool:
     return any(map(_ABORTED.search, log))
 
 
+def started_up(log: list[str]) -> bool:
+    """Whether ngspice found no DC solution, and took the end of a transient for one."""
+    return any("Transient op started" in line for line in log)
+
+
 def cause_in(log: list[str]) -> str:
     """The lines of ngspice's complaints that say why it gave up."""
     lines = [" ".join(line.split()) for line in log]

@@ -53,6 +53,8 @@ class Answers:
     values: Floats
     failures: dict[int, tuple[Status, str]] = field(default_factory=dict)
     details: dict[int, Detail] = field(default_factory=dict)
+    unsettled: list[int] = field(default_factory=list)
+    """The rows whose operating point is the end of a start-up transient."""
 
 
 def candidates(kind: Kind) -> list[str]:
@@ -195,9 +197,10 @@ class _Child:
                 return done, "timeout"
             if (reply := receive(self._replies)) is None:
                 return done, "died"
-            end, data, failures, details, spent = reply
+            end, data, failures, details, unsettled, spent = reply
             values = np.frombuffer(data).reshape(end - done, answers.values.shape[1])
             answers.values[numbers[done:end]], done = values, end
+            answers.unsettled += [numbers[row] for row in unsettled]
             for row, cause in failures.items():
                 answers.failures[numbers[row]] = Status.ERROR, cause
             for row, (plots, log) in details.items():

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+export PDK_ROOT ?= $(CURDIR)/pdks
+
+.PHONY: demo test lint bench pdks install ngspice lock
+
+demo: install
+	$(BIN)/spiceyield run configs/diff_pair.yaml
+
+test: install
+	$(BIN)/pytest -q -n auto --dist loadgroup $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	test -d "$(PDK_ROOT)/gf180" || $(MAKE) pdks
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+pdks: $(READY)
+	$(BIN)/python scripts/unpack_pdks.py pdks
+
+install: ngspice $(READY)
+
+ngspice:
+	@sh scripts/install_ngspice.sh
+
+$(READY): requirements-dev.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed: make PYTHON=/path/to/python3.11" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements-dev.lock
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	@touch $@
+
+# Needs uv. The lock files name packages and versions only, so they work with any index.
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+lock:
+	$(LOCK) --all-extras --output-file requirements-dev.lock
+	$(LOCK) --constraint requirements-dev.lock --output-file requirements.lock
