@@ -25,11 +25,6 @@ _END = 410
 _INTEGRATOR = 1e-12
 
 
-def swept(name: str, u: Floats) -> Floats:
-    a, b = SWEPT[name]
-    return np.exp(a * u + b * u**2)
-
-
 def leakage_bench(cells: Sequence[Cell], technology: Technology, vdd: float) -> Bench:
     """A copy of each cell for each state of its pins. Metrics: total and gate current of each."""
     top = with_cells("Leakage of cells in every state", technology, vdd, cells, {})
@@ -89,13 +84,14 @@ def timing_bench(cell: Cell, technology: Technology, vdd: float) -> Bench:
             ]
             cards.append(f"{stem}_before find v(q{pin}) at={before}")
             cards.append(f"{stem}_after find v(q{pin}) at={middle * units.time:.12g}")
+    cards += [f".meas tran used_{name} param='{name}'" for name in ("vdd", *SWEPT)]
     return top.deck(cards), {}
 
 
 def read_timing(
-    measured: dict[str, Floats], cell: Cell, technology: Technology, vdd: Floats | float
-) -> tuple[Floats, Floats, Floats]:
-    """Delays, output transition times and pin capacitances, in `Units` and `CellModel` order."""
+    measured: dict[str, Floats], cell: Cell, technology: Technology
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """In `Units`: the load and input slew; and by arc the delay, output slew and capacitance."""
     units = Units.of(technology.growth)
 
     def rows(what: str) -> Floats:
@@ -109,7 +105,9 @@ def read_timing(
     charges = np.abs(rows("after") - rows("before"))[::-1] * _INTEGRATOR * technology.growth
     arcs = (2 * cell.pins, -1)
     return (
+        measured["used_load"] / units.capacitance,
+        measured["used_slew"] / units.time,
         delays.reshape(arcs),
         (slews / units.time).reshape(arcs),
-        (charges / (vdd / 2) / units.capacitance).reshape(arcs),
+        (charges / (measured["used_vdd"] / 2) / units.capacitance).reshape(arcs),
     )

@@ -1,10 +1,9 @@
 """Cell models from ngspice, fitted over the range that a study's variation reaches, and cached."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
-from math import comb
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +21,14 @@ from orchestrator.spice import compile_deck
 from orchestrator.study import Corner, Netlist, Study
 from orchestrator.study.values import Amount
 
-FORMAT = 1
+FORMAT = 2
 """Part of every cache key. Raise it when the points or the fits change."""
 
 _REACH = 2.0
 """The ends of each axis, in sigmas of the truncated normal that the points are drawn from."""
-_POINTS_PER_TERM = 2.5
-_TYPICAL_POINTS = 16
+_POINTS_PER_AXIS = 20
+_TYPICAL_POINTS = 20
+"""At a typical load and slew. The capacitance of a pin is fitted to these alone."""
 _THREADS = 2
 
 
@@ -86,35 +86,26 @@ def _probe(laboratory: Laboratory) -> Description:
 
 
 def _measure(cell: Cell, decks: Sequence[benches.Bench], laboratory: Laboratory) -> CellModel:
-    axes = [a.name if a.name in OF_THE_DIE else f"die.{a.name}" for a in laboratory.axes]
+    count = _TYPICAL_POINTS + _POINTS_PER_AXIS * (len(laboratory.axes) + 2)
     with closing(_compile(decks[0], laboratory, {})) as model:
-        count = round(_POINTS_PER_TERM * comb(len(axes) + 4, 4))
-        variates, measured = _simulate(model, _points(model, count), cell, laboratory)
-    total, gate = np.array(list(measured.values())).reshape(-1, 2, count).swapaxes(0, 1)
-    leakage = fit_leakage(_coordinates(variates, axes, count), np.stack([total - gate, gate], 1))
+        x, measured = _simulate(model, _points(model, 2 * count), cell, laboratory)
+    currents = np.array([measured[name] for name in decks[0][1]])
+    leaking = fit_leakage(x, total=currents[0::2], gate=currents[1::2])
     if len(decks) == 1:
-        return CellModel(leakage)
+        return leaking
 
-    sweep = {
-        f"u_{name}": {"distribution": "uniform", "low": -1, "high": 1} for name in benches.SWEPT
-    }
+    sweep = {f"u_{n}": {"distribution": "uniform", "low": -1, "high": 1} for n in benches.SWEPT}
     with closing(_compile(decks[1], laboratory, {"parameters": sweep})) as model:
-        count = round(_POINTS_PER_TERM * 4 * comb(len(axes) + 2, 2)) + _TYPICAL_POINTS
         points = _points(model, count)
         points[:_TYPICAL_POINTS, [v.name in sweep for v in model.about.variables]] = 0
-        variates, measured = _simulate(model, points, cell, laboratory)
-    x = _coordinates(variates, axes, count)
-    vdd = laboratory.vdd + sum(
-        axis.reach.value * row
-        for axis, row in zip(laboratory.axes, x, strict=True)
-        if axis.name == "vdd"
+        x, measured = _simulate(model, points, cell, laboratory)
+    load, slew, delays, slews, capacitances = benches.read_timing(
+        measured, cell, laboratory.technology
     )
-    delays, slews, capacitances = benches.read_timing(measured, cell, laboratory.technology, vdd)
-    load, slew = (benches.swept(name, variates[f"u_{name}"]) for name in benches.SWEPT)
-    return CellModel(
-        leakage,
-        fit_arcs(x, load, slew, delays, slews),
-        fit_capacitance(x[:, :_TYPICAL_POINTS], capacitances[:, :_TYPICAL_POINTS]),
+    return replace(
+        leaking,
+        arcs=fit_arcs(x, load, slew, delays, slews),
+        capacitance=fit_capacitance(x[:, :_TYPICAL_POINTS], capacitances[:, :_TYPICAL_POINTS]),
     )
 
 
@@ -150,8 +141,8 @@ def _points(model: Model, count: int) -> Floats:
 
 def _simulate(
     model: Model, points: Floats, cell: Cell, laboratory: Laboratory
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """What each variable was at the points, and what each metric was."""
+) -> tuple[Floats, dict[str, Floats]]:
+    """Where the points lie along each axis, as a share of its reach, and each metric there."""
     rows, about = model.simulate(points), model.about
     failed = np.flatnonzero(rows.status != Status.OK)
     if len(failed):
@@ -164,8 +155,6 @@ def _simulate(
             laboratory.study.place("variation"),
         )
     variates = {v.name: v.variate(z) for v, z in zip(about.variables, points.T, strict=True)}
-    return variates, dict(zip(about.metrics, rows.values.T, strict=True))
-
-
-def _coordinates(variates: Mapping[str, Floats], names: Sequence[str], count: int) -> Floats:
-    return np.array([variates[name] / _REACH for name in names]).reshape(len(names), count)
+    names = [a.name if a.name in OF_THE_DIE else f"die.{a.name}" for a in laboratory.axes]
+    x = np.array([variates[name] / _REACH for name in names]).reshape(len(names), len(points))
+    return x, dict(zip(about.metrics, rows.values.T, strict=True))

@@ -12,9 +12,9 @@ from orchestrator.arrays import Floats, Ints
 from orchestrator.circuits.iscas.cells import Network, Stage
 from orchestrator.circuits.iscas.design import Parameters
 from orchestrator.circuits.iscas.library import CellModel, Units
-from orchestrator.circuits.iscas.polynomial import evaluate
+from orchestrator.circuits.iscas.polynomial import Singles
 from orchestrator.circuits.iscas.process import Process
-from orchestrator.circuits.iscas.timing import BATCH, Singles, Timing
+from orchestrator.circuits.iscas.timing import BATCH, Timing
 from orchestrator.model import Description, Rows, Status
 
 LEAKAGE = ("leakage", "subthreshold", "gate")
@@ -94,8 +94,7 @@ class GateCircuit:
     def _measure(self, x: Singles) -> Floats:
         parts = np.zeros((2, x.shape[2]))
         for cell, state, gates in self._states:
-            logarithms = evaluate(cell.leakage, x[:, gates], slice(2 * state, 2 * state + 2))
-            parts += np.exp(logarithms[:, 0]).sum(axis=1)
+            parts += cell.currents(state, x[:, gates]).sum(axis=1)
         delay = [] if self._timing is None else [self._timing.delay(x)]
         return np.array([parts.sum(axis=0), *parts, *delay]).T
 

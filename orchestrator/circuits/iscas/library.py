@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.arrays import Floats
-from orchestrator.circuits.iscas.polynomial import Fit, Real, fit_polynomial
+from orchestrator.circuits.iscas.polynomial import Fit, Real, evaluate, fit_polynomial
 
-TOLERANCE = 0.02
-"""A fit takes the next degree while its error is above this."""
+TOLERANCE = 0.015
+"""A fit takes more terms while its error is above this, and they help."""
 
 _NO_CURRENT = 1e-30
 _NEGLIGIBLE = 1e-4
@@ -39,18 +39,28 @@ class CellModel:
 
     leakage: Fit
     """The logarithm of the current, by state and part (subthreshold, gate)."""
+    borrowed: tuple[float, ...]
+    """By state: the share of the gate current that the first part includes, to stay positive."""
     arcs: Fit | None = None
     """By measure (delay, output transition time), edge of the output, and pin."""
     capacitance: Fit | None = None
     """By edge of the pin, and pin."""
 
+    def currents(self, state: int, x: NDArray[Real]) -> NDArray[Real]:
+        """The subthreshold and the gate current, at the points along the later axes of `x`."""
+        parts = np.exp(evaluate(self.leakage, x, slice(2 * state, 2 * state + 2))[:, 0])
+        parts[0] -= self.borrowed[state] * parts[1]
+        return parts
+
     def to_json(self) -> dict[str, Any]:
-        fits = {name: getattr(self, name) for name in self.__slots__}
-        return {name: fit.to_json() for name, fit in fits.items() if fit is not None}
+        fits = {"leakage": self.leakage, "arcs": self.arcs, "capacitance": self.capacitance}
+        plain = {name: fit.to_json() for name, fit in fits.items() if fit is not None}
+        return {"borrowed": self.borrowed, "fits": plain}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "CellModel":
-        return cls(**{name: Fit.from_json(fit) for name, fit in data.items()})
+        fits = {name: Fit.from_json(fit) for name, fit in data["fits"].items()}
+        return cls(borrowed=tuple(data["borrowed"]), **fits)
 
 
 def arc_shapes(load: NDArray[Real], slew: NDArray[Real]) -> list[NDArray[Real]]:
@@ -59,17 +69,22 @@ def arc_shapes(load: NDArray[Real], slew: NDArray[Real]) -> list[NDArray[Real]]:
     Scaling time and all capacitance alike scales a delay. So do these shapes, which is why they
     hold beyond the loads that were simulated.
     """
-    whole = load + 0.5  # with the cell's own drains
-    return [load, slew, np.sqrt(np.abs(whole * slew))]
+    whole = load + 0.35  # with the cell's own drains
+    product = whole * slew
+    return [load, slew, product / (0.5 * whole + slew), product / (4 * whole + slew)]
 
 
-def fit_leakage(x: Floats, currents: Floats) -> Fit:
-    """`currents` is states by parts by points."""
-    floor = _NEGLIGIBLE * np.abs(currents).sum(axis=1, keepdims=True)
-    absent = np.all(currents <= floor, axis=2, keepdims=True)  # as tunnelling is in thick oxides
-    positive = np.where(absent, _NO_CURRENT, np.maximum(currents, floor + _NO_CURRENT))
-    logarithms = np.log(positive).reshape(-1, x.shape[1])
-    return fit_polynomial(x, logarithms, degrees=(1, 2, 3, 4), tolerance=TOLERANCE)
+def fit_leakage(x: Floats, total: Floats, gate: Floats) -> CellModel:
+    """A model of the leakage alone, from currents that are states by points."""
+    # Inside a stack that is off at both ends, a current can tunnel through two oxides in turn.
+    # It is then counted twice, and the rest of the total can be nothing, or a little less.
+    borrowed = np.where(np.any(total < 1.01 * gate, axis=1), 0.5, 0.0)
+    parts = np.stack([total - (1 - borrowed[:, None]) * gate, gate], axis=1)
+    floor = _NEGLIGIBLE * np.abs(total[:, None]) + _NO_CURRENT
+    absent = np.all(parts <= floor, axis=2, keepdims=True)  # as tunnelling is in thick oxides
+    logarithms = np.log(np.where(absent, _NO_CURRENT, np.maximum(parts, floor * _NEGLIGIBLE)))
+    fit = fit_polynomial(x, logarithms.reshape(-1, x.shape[1]), tolerance=TOLERANCE)
+    return CellModel(fit, tuple(borrowed.tolist()))
 
 
 def fit_arcs(x: Floats, load: Floats, slew: Floats, delays: Floats, slews: Floats) -> Fit:
@@ -78,12 +93,8 @@ def fit_arcs(x: Floats, load: Floats, slew: Floats, delays: Floats, slews: Float
     # A slow input can give a delay near zero, of which no error is a small part.
     scales = np.concatenate([np.maximum(np.abs(delays), slews / 2), slews])
     responses = np.concatenate([delays, slews])
-    return fit_polynomial(
-        x, responses, degrees=(1, 2), tolerance=TOLERANCE, shapes=shapes, scales=scales
-    )
+    return fit_polynomial(x, responses, tolerance=TOLERANCE, shapes=shapes, scales=scales)
 
 
 def fit_capacitance(x: Floats, capacitances: Floats) -> Fit:
-    return fit_polynomial(
-        x, capacitances, degrees=(1,), tolerance=TOLERANCE, scales=np.abs(capacitances)
-    )
+    return fit_polynomial(x, capacitances, tolerance=TOLERANCE, scales=np.abs(capacitances))

@@ -1,10 +1,6 @@
-"""Polynomials in the deviations of a gate, of the lowest degree that fits."""
+"""Polynomials in the deviations of a gate: linear, with the higher terms that the fit needs."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
-from itertools import combinations_with_replacement
-from math import comb
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,42 +8,37 @@ from numpy.typing import NDArray
 
 from orchestrator.arrays import Floats
 
+Singles = NDArray[np.float32]
 Real = TypeVar("Real", np.float32, np.float64)
+Products = tuple[tuple[int, int], ...]
+"""For each monomial after the constant: the earlier one, and the axis, whose product it is."""
+
+_PATIENCE = 3
+_WORTHWHILE = 0.98
 
 
 @dataclass(frozen=True, slots=True)
 class Fit:
-    degree: int
+    products: Products
     coefficients: Floats
     """Responses, by shapes, by monomials."""
     error: float
     """The root mean square of the relative errors at points left out one at a time."""
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            "degree": self.degree,
-            "coefficients": self.coefficients.tolist(),
-            "error": self.error,
-        }
+        coefficients = self.coefficients.tolist()
+        return {"products": self.products, "coefficients": coefficients, "error": self.error}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Fit":
-        return cls(data["degree"], np.array(data["coefficients"]), data["error"])
-
-
-def monomials(x: NDArray[Real], degree: int) -> NDArray[Real]:
-    """1, each row of `x`, and their products up to `degree`, along the first axis."""
-    terms = np.empty((comb(len(x) + degree, degree), *x.shape[1:]), x.dtype)
-    terms[0] = 1
-    for term, (earlier, axis) in enumerate(_products(len(x), degree), start=1):
-        np.multiply(terms[earlier], x[axis], out=terms[term])
-    return terms
+        products = tuple((earlier, axis) for earlier, axis in data["products"])
+        return cls(products, np.array(data["coefficients"]), data["error"])
 
 
 def evaluate(fit: Fit, x: NDArray[Real], responses: slice = slice(None)) -> NDArray[Real]:
     """The polynomial of each response and shape, at the points along the later axes of `x`."""
     coefficients = fit.coefficients[responses].astype(x.dtype)
-    terms = monomials(x, fit.degree)
+    terms = _monomials(x, fit.products)
     values = coefficients.reshape(-1, len(terms)) @ terms.reshape(len(terms), -1)
     return values.reshape(*coefficients.shape[:2], *x.shape[1:])
 
@@ -56,48 +47,66 @@ def fit_polynomial(
     x: Floats,
     responses: Floats,
     *,
-    degrees: Iterable[int],
     tolerance: float,
     shapes: Floats | None = None,
     scales: Floats | None = None,
 ) -> Fit:
     """Each response as a sum of `shapes`, each times a polynomial in `x`. Points are columns.
 
-    Errors are relative to `scales`. The first degree within `tolerance` is taken, or else the best.
+    From the linear fit, terms are added one at a time, each an earlier monomial times an axis,
+    until the error relative to `scales` is within `tolerance` or has stopped falling.
     """
-    shapes = np.ones((1, x.shape[1])) if shapes is None else shapes
     scales = np.ones_like(responses) if scales is None else scales
-    fits = []
-    for degree in degrees:
-        design = (shapes[:, None] * monomials(x, degree)).reshape(-1, x.shape[1]).T
-        solved = [
-            _least_squares(design / scale[:, None], response / scale)
-            for response, scale in zip(responses, scales, strict=True)
-        ]
-        coefficients = np.array([found for found, _ in solved])
-        error = float(np.sqrt(np.mean([left_out**2 for _, left_out in solved])))
-        fits.append(Fit(degree, coefficients.reshape(len(responses), len(shapes), -1), error))
-        if error <= tolerance:
-            break
-    return min(fits, key=lambda fit: fit.error)
+    # One weight for each point lets all the responses share a factorisation.
+    weights = 1 / scales.mean(axis=0)
+    shapes = weights * (np.ones((1, 1)) if shapes is None else shapes)
+    targets, scales = responses * weights, scales * weights
+    powers: list[tuple[int, ...]] = [(), *((axis,) for axis in range(len(x)))]
+    terms = [(shape, power) for shape in range(len(shapes)) for power in powers]
+    best, idle = None, 0
+
+    def columns(of: list[tuple[int, tuple[int, ...]]]) -> Floats:
+        return np.array([shapes[shape] * x[list(power)].prod(axis=0) for shape, power in of]).T
+
+    while True:
+        q, r = np.linalg.qr(columns(terms))
+        residuals = targets - targets @ q @ q.T
+        left_out = residuals / (1 - np.sum(q**2, axis=1)) / scales
+        error = float(np.sqrt(np.mean(left_out**2)))
+        idle += 1
+        if best is None or error < _WORTHWHILE * best.error:
+            table = np.zeros((len(targets), len(shapes), len(powers)))
+            for (shape, power), found in zip(
+                terms, np.linalg.solve(r, (targets @ q).T), strict=True
+            ):
+                table[:, shape, powers.index(power)] = found
+            best, idle = Fit(_products(powers), table, error), 0
+        if error <= tolerance or idle == _PATIENCE or 2 * len(terms) >= x.shape[1] or not len(x):
+            return best
+        higher = {tuple(sorted((*power, axis))) for power in powers for axis in range(len(x))}
+        others = sorted({(s, power) for s in range(len(shapes)) for power in higher} - {*terms})
+        new = columns(others)
+        new -= q @ (q.T @ new)
+        gains = np.sum((residuals @ new) ** 2, axis=0) / np.sum(new**2, axis=0)
+        terms.append(others[gains.argmax()])
+        if terms[-1][1] not in powers:
+            powers.append(terms[-1][1])
 
 
-def _least_squares(design: Floats, response: Floats) -> tuple[Floats, Floats]:
-    """The coefficients, and the error that each point would have had if it had been left out."""
-    q, r = np.linalg.qr(design)
-    projected = q.T @ response
-    leverage = np.sum(q**2, axis=1)
-    coefficients: Floats = np.linalg.solve(r, projected).astype(np.float64)
-    return coefficients, (response - q @ projected) / (1 - leverage)
+def _products(powers: list[tuple[int, ...]]) -> Products:
+    return tuple(
+        next(
+            (powers.index(rest), axis)
+            for n, axis in enumerate(power)
+            if (rest := power[:n] + power[n + 1 :]) in powers[:term]
+        )
+        for term, power in enumerate(powers[1:], start=1)
+    )
 
 
-@cache
-def _products(axes: int, degree: int) -> tuple[tuple[int, int], ...]:
-    """For each monomial after 1: the earlier one, and the axis, whose product it is."""
-    powers = [
-        combination
-        for order in range(degree + 1)
-        for combination in combinations_with_replacement(range(axes), order)
-    ]
-    position = {combination: term for term, combination in enumerate(powers)}
-    return tuple((position[combination[:-1]], combination[-1]) for combination in powers[1:])
+def _monomials(x: NDArray[Real], products: Products) -> NDArray[Real]:
+    terms = np.empty((len(products) + 1, *x.shape[1:]), x.dtype)
+    terms[0] = 1
+    for term, (earlier, axis) in enumerate(products, start=1):
+        np.multiply(terms[earlier], x[axis], out=terms[term])
+    return terms

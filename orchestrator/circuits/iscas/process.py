@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from orchestrator.arrays import Floats, Ints
+from orchestrator.circuits.iscas.polynomial import Singles
 from orchestrator.model import Quantity, Variable
 from orchestrator.study.values import Amount
 
@@ -17,6 +17,9 @@ OF_THE_DIE = ("vdd", "temperature")
 OF_A_GATE = ("l", "tox", "vth")
 
 _ROUNDING = 1e-5
+_EDGE, _KNOTS_PER_SIGMA = 8, 256
+_KNOTS = np.linspace(-_EDGE, _EDGE, 2 * _EDGE * _KNOTS_PER_SIGMA + 1)
+_BATCH = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,15 +43,15 @@ class Process:
     weights: csr_array
     """From the variates to each axis of each gate, as a share of the axis's reach."""
 
-    def deviations(self, normals: NDArray[np.float32]) -> NDArray[np.float32]:
+    def deviations(self, normals: Singles) -> Singles:
         """Axes by gates by samples, from variables by samples."""
         variates = np.empty_like(normals)
-        for kind, rows in self._kinds:
-            variates[rows] = kind.variate(normals[rows].astype(np.float64))
-        flat: NDArray[np.float32] = self.weights @ variates
+        for table, rows in self._tables:
+            variates[rows] = normals[rows] if table is None else _look_up(table, normals[rows])
+        flat: Singles = self.weights @ variates
         return flat.reshape(len(self.axes), len(self.gates), normals.shape[1])
 
-    def beyond_reach(self, x: NDArray[np.float32]) -> dict[int, str]:
+    def beyond_reach(self, x: Singles) -> dict[int, str]:
         """The samples at which a fit would be a guess, and why."""
         outside = ~(np.maximum(x.max(axis=1), -x.min(axis=1)) <= 1 + _ROUNDING)
         return {
@@ -92,13 +95,28 @@ class Process:
         return cls(variables, axes, tuple(data["gates"]), weights)
 
     @cached_property
-    def _kinds(self) -> list[tuple[Variable, Ints]]:
-        """The variables of each distribution, which are transformed together."""
-        rows: defaultdict[Variable, list[int]] = defaultdict(list)
+    def _tables(self) -> list[tuple[Singles | None, Ints]]:
+        """Batches of variables with one distribution, and its variates at the `_KNOTS`."""
+        alike: defaultdict[Variable, list[int]] = defaultdict(list)
         for row, variable in enumerate(self.variables):
             kind = Variable("", distribution=variable.distribution, truncate=variable.truncate)
-            rows[kind].append(row)
-        return [(kind, np.array(found)) for kind, found in rows.items()]
+            alike[kind].append(row)
+        tables = {k: k.variate(_KNOTS).astype(np.float32) if k.bounded else None for k in alike}
+        return [
+            (tables[kind], np.array(rows[start : start + _BATCH]))
+            for kind, rows in alike.items()
+            for start in range(0, len(rows), _BATCH)
+        ]
+
+
+def _look_up(table: Singles, normals: Singles) -> Singles:
+    """Within 1e-5 of `Variable.variate`, which would take as long as all the rest of a sample."""
+    position = (np.clip(normals, -_EDGE, _EDGE) + _EDGE) * _KNOTS_PER_SIGMA
+    whole = np.floor(position)
+    below = whole.astype(np.intp)
+    low, high = table.take(below), table.take(below + 1, mode="clip")
+    found: Singles = low + (position - whole) * (high - low)
+    return found
 
 
 def _of_die(axis: Axis) -> bool:

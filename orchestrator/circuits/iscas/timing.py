@@ -5,16 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from orchestrator.arrays import Ints
 from orchestrator.circuits.iscas.cells import Network, Stage
 from orchestrator.circuits.iscas.design import Parameters
 from orchestrator.circuits.iscas.library import CellModel, Units, arc_shapes
-from orchestrator.circuits.iscas.polynomial import evaluate
-
-Singles = NDArray[np.float32]
+from orchestrator.circuits.iscas.polynomial import Singles, evaluate
 
 BATCH = 48
 """Stages evaluated together: few enough for their terms to stay in the processor's cache."""
