@@ -46,7 +46,8 @@ def netlist(design: Design) -> str:
     top.netlist.V("blb", "blb", "0", "dc {vblb}")
     top.netlist.V("enableb", "enableb", "0", "pwl(0 {vdd} {20p*stretch} 0)")
     draw_amplifier(replace(top, multipliers=design.multipliers), design.fingers)
-    top.probe("bit", "v(out) > v(vdd)/2 ? 1 : 0")
+    # out is low before any decision too, so a 0 counts only once outb has risen.
+    top.probe("bit", "v(outb) - v(out) > v(vdd)/2 ? 0 : 1")
     return top.deck(
         [
             ".tran {3p*stretch} {96p*stretch} 0 {3p*stretch}",

@@ -57,11 +57,12 @@ def netlist(design: Design) -> str:
 
 
 def _testbench(design: Design) -> list[str]:
+    # Only each cell's low node is set: an .ic that followed a random vdd would force a reload.
     end = round(124 + 9e15 * design.timer_load)
     return [
         "* The other rows hold a 1, so that their leakage works against the read.",
-        ".ic v(xrow0.q)=0 v(xrow0.qb)={vdd}",
-        *(f".ic v(xrow{row}.q)={{vdd}} v(xrow{row}.qb)=0" for row in range(1, design.rows)),
+        ".ic v(xrow0.q)=0",
+        *(f".ic v(xrow{row}.qb)=0" for row in range(1, design.rows)),
         f".tran {{2.5p*stretch}} {{{end + 1}p*stretch}} 0 {{2.5p*stretch}}",
         f".meas tran correct find v(right) at={{{end}p*stretch}}",
         ".meas tran delay trig v(wl) val={vdd/2} rise=1 targ v(split) val={vdd/2} rise=1",

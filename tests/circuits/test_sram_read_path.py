@@ -16,8 +16,8 @@ def test_any_number_of_rows_reads_with_a_like_swing(tmp_path, rows, view):
 
 
 def test_the_output_is_what_the_cell_holds(tmp_path):
-    zero, one = "v(xrow0.q)=0 v(xrow0.qb)={vdd}", "v(xrow0.q)={vdd} v(xrow0.qb)=0"
-    found = measured(tmp_path, edited(generated("sram_read_path", rows=2), zero, one))
+    deck = edited(generated("sram_read_path", rows=2), "v(xrow0.q)=0", "v(xrow0.qb)=0")
+    found = measured(tmp_path, deck)
     assert found["correct"] == 0
     assert found["swing"] < -0.11
     assert found["margin"] < 0
