@@ -21,7 +21,9 @@ def test_weights_restore_the_true_process_for_every_kind_of_variable():
     slope = -np.array([0.5, 0.1, 0.5, -0.5, 0.5])
     bent = Quadric(2.0, slope, np.eye(5)[:, [1]], np.array([-0.2]))
     flat = Quadric.plane(slope, 1.5)
-    mixture = Mixture.of([Tilt.towards(bent, process), Tilt.towards(flat, process)])
+    sharp = Quadric.plane(np.array([0.6, 0.8, 0, 0, 0]), 2.5)
+    mixture = Mixture.of([Tilt.towards(surface, process) for surface in (bent, flat, sharp)])
+    assert mixture.tilts[2].thickness == 0.5
     points = process.variates(mixture.draw(np.random.default_rng(0), 400_000))
     weights = mixture.weigh(points)[0] / len(points)
     assert weights.sum() == pytest.approx(1, abs=0.005)

@@ -146,7 +146,7 @@ def _ruler(pilot: Floats) -> Callable[[Floats], Floats]:
 
     def convert(margins: Floats) -> Floats:
         below, above = np.minimum(margins - marks[0], 0), np.maximum(margins - marks[-1], 0)
-        within: Floats = np.interp(margins, marks, sigmas)
-        return within + float(slopes[0]) * below + float(slopes[-1]) * above
+        beyond: Floats = slopes[0] * below + slopes[-1] * above
+        return beyond + np.asarray(np.interp(margins, marks, sigmas), dtype=np.float64)
 
     return lambda margins: convert(margins) - convert(np.zeros(1))

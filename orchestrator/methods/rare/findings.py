@@ -45,6 +45,7 @@ class Findings:
     def trace(self, estimate: Estimate) -> None:
         point = {"simulations": self.ledger.spent, **asdict(estimate)}
         self.details.setdefault("trace", []).append(point)
+        self.ledger.problem.interim(estimate)
 
     def note_precision(self, estimate: Estimate, precision: float) -> None:
         error = relative_error(estimate)

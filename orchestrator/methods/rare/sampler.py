@@ -51,7 +51,7 @@ class Stage:
         Few, long steps give the rule few chances to stop on a variance that is low by luck.
         """
         excess = (relative_error(self.estimate) / precision) ** 2 - 1
-        count = int(np.clip(1.1 * excess + 0.05, 0.15, 2) * len(self.trials))
+        count = int(np.clip(excess + 0.06, 0.15, 2) * len(self.trials))
         count = min(count, ledger.left, _LARGEST)
         if excess <= 0 or not count:
             return False

@@ -14,6 +14,8 @@ DEFENSIVE = 0.12
 """The share of draws from the true process: it caps every weight, and gives metric statistics."""
 # A narrower draw would have to trust the model that nothing fails off its axis.
 _LEAST_VARIANCE = 0.7
+# Any thinner, and the weights far beyond the boundary would have no finite variance.
+_THINNEST = 0.5
 _STRONGEST = 1e5
 
 
@@ -29,8 +31,12 @@ class Tilt:
     pull: Floats
     axes: Floats
     variances: Floats
-    """Along `axes`. Every other direction keeps its unit variance."""
+    """Along `axes`."""
     centre: Floats
+    normal: Floats
+    """A unit vector across the boundary, at right angles to `axes`; zero if there is none."""
+    thickness: float
+    """The variance along `normal`, below 1 where the boundary is flat and sharp."""
     log_scale: float
     distance: float
     """In sigmas, to a plane that is about as likely to be crossed."""
@@ -48,6 +54,12 @@ class Tilt:
         def log_scale(variances: Floats) -> float:
             return flat + float(np.sum(means**2 / variances + np.log(variances)) / 2)
 
+        free = np.where(process.bounded, 0, across)
+        size = float(np.linalg.norm(free))
+        # How far the other variables and the noise move the boundary along the normal, squared.
+        moved = (along + surface.bends * means) ** 2 @ exact + surface.bends**2 @ exact**2 / 2
+        moved += np.sum(surface.slope[process.bounded] ** 2) + 6 * surface.noise**2
+        blur = moved * (strength / size) ** 2 if size > 2 else 1
         rate = strength * surface.offset - log_scale(exact) - (strength * surface.noise) ** 2 / 2
         return cls(
             process,
@@ -55,6 +67,8 @@ class Tilt:
             axes=surface.axes,
             variances=variances,
             centre=process.mean(across) + surface.axes @ means,
+            normal=free / (size or 1),
+            thickness=float(min(_THINNEST + 2 * blur, 1)),
             log_scale=log_scale(variances),
             distance=float(np.sqrt(2 * np.clip(rate, 0, 450))),
         )
@@ -67,6 +81,7 @@ class Tilt:
     def move(self, normals: Floats) -> None:
         """Turn standard normals into the normals of draws from the tilt, in place."""
         shift = (normals @ self.axes * (np.sqrt(self.variances) - 1)) @ self.axes.T + self.centre
+        shift += np.outer(normals @ self.normal, (np.sqrt(self.thickness) - 1) * self.normal)
         shift[:, self.process.bounded] = 0
         normals += shift
         self.process.pull_bounded(normals, self.pull)
@@ -74,7 +89,10 @@ class Tilt:
     def log_ratio(self, points: Floats) -> Floats:
         """The logarithm of the tilt's density over the true one."""
         widened = (points @ self.axes) ** 2 @ (1 - 1 / self.variances) / 2
-        return points @ self.pull + widened - self.log_scale
+        off = points @ self.normal - self.centre @ self.normal
+        thinned = (off**2 * (1 - 1 / self.thickness) - np.log(self.thickness)) / 2
+        ratio: Floats = points @ self.pull + widened + thinned - self.log_scale
+        return ratio
 
 
 def _strength(surface: Quadric, process: Process) -> float:
