@@ -26,7 +26,9 @@ if TYPE_CHECKING:
         fuse_yield,
         save_model,
     )
+    from orchestrator.workflows.init import init
     from orchestrator.workflows.inputs import points_of
+    from orchestrator.workflows.joint import joint
     from orchestrator.workflows.progress import Listener
     from orchestrator.workflows.replay import replay
     from orchestrator.workflows.report import redraw_report
@@ -54,7 +56,9 @@ _HOMES = {
         "fuse_yield",
         "save_model",
     ),
+    "workflows.init": ("init",),
     "workflows.inputs": ("points_of",),
+    "workflows.joint": ("joint",),
     "workflows.progress": ("Listener",),
     "workflows.replay": ("replay",),
     "workflows.report": ("redraw_report",),
@@ -86,6 +90,8 @@ __all__ = [
     "fuse_mean",
     "fuse_model",
     "fuse_yield",
+    "init",
+    "joint",
     "load_study",
     "open_run",
     "points_of",

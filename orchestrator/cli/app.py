@@ -27,6 +27,7 @@ COMMANDS = (
     "what-if",
     "fit-process",
     "fuse",
+    "joint",
     "submit",
     "status",
     "cancel",

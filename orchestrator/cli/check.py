@@ -33,6 +33,9 @@ def command(
     if rows := [row[skip:] for row in _metric_rows(found)]:
         headers = ["corner", "metric", "nominal", "min", "max", "spec"][skip:]
         console.print(table(headers, rows, left=2 - skip), "")
+    for corner, about in found.corners.items():
+        if errors := ", ".join(f"{name} {error:.1%}" for name, error in about.fit_error.items()):
+            say(console, f"RMS error of the gate model at {corner}: {errors}")
 
     levels = Counter(variable.level for variable in found.variables)
     split = ", ".join(f"{levels[level]:,} {level}" for level in LEVELS if levels[level])

@@ -6,6 +6,7 @@ threads only wait on pipes, and nothing is pickled.
 
 import contextlib
 import threading
+import time
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -20,6 +21,8 @@ from orchestrator.execution.chunks import Chunk, Pace, simulate_chunk
 from orchestrator.model import Model
 
 MAX_JOBS = 1024
+ROUND_SECONDS = 5.0
+"""About the least that a trip through an idle queue costs."""
 
 
 class Workers(ABC):
@@ -43,6 +46,10 @@ class Workers(ABC):
     @abstractmethod
     def _task(self, model: Model, start: int, points: NDArray[np.float32]) -> Any:
         """A `joblib.delayed` call that gives a `Chunk`."""
+
+    def accepts(self, seconds: float) -> bool:
+        """Whether to take on a batch that would keep one core busy for so long."""
+        return True
 
     def simulate(
         self, model: Model, points: NDArray[np.float32], deliver: Callable[[Chunk], None]
@@ -85,6 +92,20 @@ class Cores(Workers):
             return simulate_chunk(model, start, points.astype(np.float64))
 
         return joblib.delayed(simulate)()
+
+
+class SpareCore(Cores):
+    """The core of a cluster's driver job, for batches that are done sooner than queued."""
+
+    def __init__(self, allowance: float) -> None:
+        super().__init__(1)
+        self._allowance = allowance
+        self._began: float | None = None
+
+    def accepts(self, seconds: float) -> bool:
+        self._began = self._began or time.monotonic()
+        left = self._allowance - (time.monotonic() - self._began)
+        return seconds < min(left, ROUND_SECONDS)
 
 
 def core_count(jobs: int | None = None) -> int:

@@ -84,6 +84,8 @@ class Findings:
     specs: dict[str, SpecSummary] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     """An adaptive method's own findings."""
+    fit_error: dict[str, float] = field(default_factory=dict)
+    """For a model fitted to ngspice: its relative RMS error, by metric."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

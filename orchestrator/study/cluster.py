@@ -38,6 +38,12 @@ class Cluster(Section):
     retries: Whole = Field(
         3, ge=0, description="How often work that its tasks left undone is queued again."
     )
+    driver_seconds: Whole = Field(
+        30,
+        ge=0,
+        description="How long a driver job may spend on batches of a rare-event method that are "
+        "too small to be worth a turn in the queue. With 0, every batch is an array.",
+    )
     setup: Several[str] = Field(
         (), description="Shell lines that start each job, such as `module load ngspice`."
     )

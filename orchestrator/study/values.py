@@ -163,7 +163,7 @@ def to_path(value: object, info: ValidationInfo) -> Path:
 
 
 def _to_list(value: object) -> object:
-    return [value] if isinstance(value, str | Real) else value
+    return [value] if isinstance(value, str | os.PathLike | Real) else value
 
 
 class _OrOneItem:

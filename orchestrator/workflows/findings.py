@@ -66,6 +66,7 @@ def findings_of(trial: Trial, specs: Mapping[str, Spec], estimator: Estimator | 
         metrics=metrics,
         specs={name: spec_summary(name, spec) for name, spec in specs.items()},
         details=trial.result.details if trial.result else {},
+        fit_error=about.fit_error,
     )
 
 

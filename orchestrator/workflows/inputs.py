@@ -13,14 +13,14 @@ from orchestrator.store.run import columns_of
 
 def points_of(run: Run, corner: str | None, indices: Ints | Sequence[int]) -> Floats:
     """The points that were simulated, with a column for each of `run.about(corner).variables`."""
-    corner, wanted = run.corner_named(corner), np.asarray(indices, np.int64)
+    corner, wanted = run.corner_named(corner), np.asarray(indices)
     about, count = run.about(corner), run.summary.at(corner).samples
     if len(outside := wanted[(wanted < 0) | (wanted >= count)]):
         cause = f"the run has no sample {outside[0]}; its {count:,} samples are numbered from 0"
         raise InputError(cause, Place(str(run.folder)))
     if not len(wanted):
         return np.empty((0, len(about.variables)))
-    study, variables = run.study, run.variables
+    study, variables, wanted = run.study, run.variables, wanted.astype(np.int64)
     if study.method.name != "monte-carlo":
         return run.stored_points(corner, wanted)
     design = MonteCarlo(variables, study.method.samples, study.seed, plan=study.variation.plan)

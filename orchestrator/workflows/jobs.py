@@ -8,7 +8,7 @@ import numpy as np
 
 from orchestrator.errors import SimulationError, SpiceYieldError
 from orchestrator.execution.scripts import Scripts
-from orchestrator.execution.workers import Workers, core_count, local_workers
+from orchestrator.execution.workers import SpareCore, Workers, core_count, local_workers
 from orchestrator.store.inputs import read_inputs
 from orchestrator.store.parts import Parts, Points
 from orchestrator.store.submission import Order, Outcome, Span, Submission
@@ -75,11 +75,13 @@ def drive(submission: Submission, number: int) -> None:
         _recording_errors(submission),
         restore(submission.run, submission.study, submission.frozen.manifest) as prepared,
     ):
-        session, previous = Session(prepared, None), submission.order(number - 1)
+        study, previous = prepared.study, submission.order(number - 1)
+        spare = SpareCore(study.cluster.driver_seconds) if study.method.adaptive else None
+        session = Session(prepared, spare)
         with session.storing(submission.run):
             session.sample()
             order = plan_round(session, previous)
-            reason = _reason_to_give_up(submission, number - 1, order, prepared.study.cluster)
+            reason = _reason_to_give_up(submission, number - 1, order, study.cluster)
             if session.complete or reason:
                 from orchestrator.workflows.publish import publish
 
@@ -89,7 +91,7 @@ def drive(submission: Submission, number: int) -> None:
                 submission.end(Outcome())
                 return
         write_points(session, submission, number)
-        script = scripts_of(submission, prepared.study.cluster).queue(number, len(order.tasks))
+        script = scripts_of(submission, study.cluster).queue(number, len(order.tasks))
         submission.write_round(number, order, script)
 
 

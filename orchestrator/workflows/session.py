@@ -58,7 +58,7 @@ class _Unsaved(Exception):
 
 
 class Session:
-    """Without `workers` it replays what is stored, and stops where more is `wanted`."""
+    """Without `workers` that accept a batch, it replays what is stored until more is `wanted`."""
 
     def __init__(
         self, prepared: Prepared, workers: Workers | None, listener: Listener | None = None
@@ -184,16 +184,19 @@ class Session:
             trial.pieces.append(batch.rows)
             return judge(batch.rows, trial.about.metrics, limits)
 
-        problem = Problem(trial.about.variables, limits, evaluate, self.study.seed)
+        interim = partial(self.tally.interim, corner)
+        problem = Problem(trial.about.variables, limits, evaluate, self.study.seed, interim)
         prior = prior_details(self.study, corner)
         trial.result = run_adaptive(self.study.method, problem, prior=prior)
         self._end_turn(corner)
+        interim(trial.result.failure)
         self.tally.release(self.budget - len(trial))
 
     def _fill(self, corner: str, batch: Batch, points: Points) -> None:
         if batch.known.all():
             return
-        if self.workers is None:
+        seconds = int((~batch.known).sum()) * self.trials[corner].about.seconds
+        if self.workers is None or not self.workers.accepts(seconds):
             self.wanted[corner] = points[~batch.known]
             raise _Unanswered
         self.evaluators[corner].simulate(batch, points, self.workers)

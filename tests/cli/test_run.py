@@ -193,5 +193,5 @@ def test_every_public_name_can_be_imported():
 
 
 def test_the_rate_counts_only_what_was_simulated_now():
-    line = describe(Progress(done=700, budget=1000, simulated=200, running_yield=0.958), 10)
-    assert line == "700/1,000 samples, 20/s, 15 s left, yield 95.8%"
+    line = describe(Progress(done=700, budget=1000, simulated=200, running_yield=0.75), 10)
+    assert line == "700/1,000 samples, 20/s, 15 s left, yield 75.0%"

@@ -12,7 +12,6 @@ from orchestrator.study import Cluster
 from tests.divider import write_divider
 from tests.formula_model import Recorder, no_report, same_rows  # noqa: F401
 
-
 pytestmark = pytest.mark.usefixtures("no_report")
 
 AWKWARD = 'it\'s a "run" $(touch ran) %j'
@@ -67,14 +66,25 @@ def test_a_frozen_fixed_design_is_one_array_with_the_rows_of_a_local_run(slurm, 
 
 @pytest.mark.slurm
 def test_an_adaptive_method_needs_only_one_core(slurm, tmp_path):
-    study = write_divider(tmp_path, "method: {name: subset, samples: 4000}\ntarget: {yield: 99%}")
-    study.write_text(study.read_text().replace("1.01", "1.017"))
+    method = "method: {name: scaled-sigma, scales: [1, 1.5, 2], samples: 3000}\n"
+    study = write_divider(tmp_path, method + "target: {yield: 99%}\ncluster: {driver_seconds: 0}")
     out = tmp_path / "run"
     done = spiceyield("submit", study, "--out", out, "--partition", "single", "--wait")
     run, local = orchestrator.open_run(out), orchestrator.run(study, tmp_path / "local")
     assert same_rows(run, local) and run.summary == local.summary
     assert done.exit_code == local.exit_status
     assert orchestrator.status(out).round > 1
+
+
+@pytest.mark.slurm
+def test_a_driver_simulates_small_batches_itself(slurm, tmp_path):
+    study = write_divider(
+        tmp_path, "method: high-sigma\ncorners: {parameters: {vdd: [1.95, 1.96]}}"
+    )
+    orchestrator.submit(study, tmp_path / "run")
+    run, local = orchestrator.wait(tmp_path / "run"), orchestrator.run(study, tmp_path / "local")
+    assert same_rows(run, local) and run.summary == local.summary
+    assert orchestrator.status(tmp_path / "run").round == 1 < run.summary.details["batches"]
 
 
 @pytest.mark.slurm
