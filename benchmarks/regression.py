@@ -49,6 +49,7 @@ SCENARIOS = (
     Scenario("lognormal, unpaired", np.exp, correlation=None),
     Scenario("lognormal, 50 against 2,000", np.exp, (50, 2000), None),
     Scenario("lognormal, 2,000 against 50", np.exp, (2000, 50), None),
+    Scenario("lognormal, 50 checks", np.exp, (100, 100), metrics=10, corners=5, limit=3.7),
     Scenario("uniform", ndtr),
     Scenario("5% missing", missing=0.05),
     Scenario("20 lots of 25", lot=25),
@@ -115,22 +116,22 @@ def samples_to_catch(base, new, *, paired: bool, trials: int) -> int:
 
 
 def simulated_offsets(samples: int):
-    """The bundled differential pair in ngspice, and the same with a narrower input pair."""
+    """The bundled differential pair in ngspice, and the same with a smaller input pair."""
     study = load_study(bundled("configs") / "diff_pair.yaml")
     deck = study.circuit.read_text().replace(
         "generic45.lib", str(study.circuit.parent / "generic45.lib")
     )
-    narrow = study.revised(circuit={"text": deck.replace("w=4u", "w=3.2u")})
+    smaller = study.revised(circuit={"text": deck.replace("w=4u l=200n", "w=3.6u l=180n")})
     with tempfile.TemporaryDirectory() as folder:
         return [
             run(each, Path(folder, str(index)), samples=samples, jobs=1).samples().metrics["offset"]
-            for index, each in enumerate((study, narrow))
+            for index, each in enumerate((study, smaller))
         ]
 
 
 def growths(samples: int):
     z, other = np.random.default_rng(3).standard_normal((2, 200_000))
-    yield "differential pair in ngspice, input pair narrowed", *simulated_offsets(samples)
+    yield "differential pair in ngspice, smaller input pair", *simulated_offsets(samples)
     yield "every source grows alike", z, 1.1 * z
     yield "one of two equal sources grows", (z + other) / 2**0.5, (1.42**0.5 * z + other) / 2**0.5
     yield "a new, independent source", z, z + 0.21**0.5 * other

@@ -10,14 +10,16 @@ _NEGLIGIBLE = 0.005
 _IN_FULL, _ROWS = 4, 8
 
 
-def attribution_grid(attribution: dict[str, Any], metrics: Sequence[str]) -> Grid:
+def attribution_grid(attribution: dict[str, Any], metrics: Sequence[str], where: str) -> Grid:
     """A line for each of `metrics`, with its few largest shares."""
     rows: list[Row] = [
         [name, *(_largest(found[kind]) for kind in _KINDS), _fit(found)]
         for name in metrics
         if (found := attribution.get(name))
     ]
-    return Grid(("variance of", "by level", "by device", "by parameter", "R²"), rows, left=4)
+    return Grid(
+        (f"variance{where} of", "by level", "by device", "by parameter", "R²"), rows, left=4
+    )
 
 
 def _fit(found: dict[str, Any]) -> Line:
@@ -39,10 +41,11 @@ def attribution_section(attribution: dict[str, Any], metrics: Sequence[str], whe
     for name in names[:_IN_FULL]:
         found = attribution[name]
         fit = f"A {found['fit']} fit to {found['samples']:,} samples{where}"
-        text = f"{fit} explains {found['r2']:.1%} (R²) of the variance of {name}. {found['note']}"
-        blocks += [Line(text.strip()), *_in_full(found)]
+        text = f"{fit} explains {found['r2']:.1%} (R²) of the variance of {name}."
+        notes = [Line(f"Note: {found['note']}.", "muted")] if found["note"] else []
+        blocks += [Line(text), *notes, *_in_full(found)]
     if names[_IN_FULL:]:
-        blocks.append(attribution_grid(attribution, names[_IN_FULL:]))
+        blocks.append(attribution_grid(attribution, names[_IN_FULL:], where))
     return Section("Attribution", blocks)
 
 

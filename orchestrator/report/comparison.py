@@ -154,7 +154,7 @@ class Comparison:
             return f"there are too few samples to judge the margin of {check.metric}{where}"
         went = f"went from {margin.base:.2f}σ to {margin.new:.2f}σ"
         span = f"a change of {margin.change.low:+.2f}σ to {margin.change.high:+.2f}σ"
-        return f"the margin of {check.metric}{where} {went} ({span})"
+        return f"{check.metric}{where} {went} inside its spec ({span})"
 
     def shown(self, failure: Estimate) -> str:
         """As a yield where samples were counted, and else as it is, with its interval."""

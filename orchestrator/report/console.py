@@ -50,12 +50,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str | Text]], *, left:
 
 
 def quantity(value: float | None, unit: str = "", digits: int = 4) -> str:
-    """A metric's value with an SI prefix; a dash if there is none. 0.55 is left as it is."""
-    if value is None or math.isnan(value):
-        return ABSENT
-    if not unit and 0.1 <= abs(value) < 1:
-        return f"{value:.{digits}g}"
-    return engineering(value, unit, digits)
+    """A metric's value with an SI prefix; a dash if there is none."""
+    return ABSENT if value is None or math.isnan(value) else engineering(value, unit, digits)
 
 
 def percent(share: float, extra: int = 0) -> str:

@@ -116,10 +116,15 @@ def errors_section(run: Run, samples: dict[str, Samples]) -> Section:
     for (status, _), members in ranked[:_CAUSES]:
         corner, sample = members[0]
         outcome = Line(_OUTCOMES[status], "bad" if status else "")
-        message = samples[corner].notes.get(sample, "")[:400]
+        message = _message(samples[corner], sample)
         rows.append([outcome, f"{len(members):,}", message, corner, _replay(run, sample, corner)])
     headers = ("outcome", "samples", "first message", "corner", "replay")
     blocks: list[Block] = [_trimmed(run, Grid(headers, rows, left=5))]
     if len(ranked) > _CAUSES:
         blocks.append(Line(f"And {counted(len(ranked) - _CAUSES, 'rarer message')}.", "muted"))
     return Section("Simulator errors", blocks)
+
+
+def _message(samples: Samples, sample: int) -> str:
+    lacking = (name for name, values in samples.metrics.items() if np.isnan(values[sample]))
+    return (samples.notes.get(sample) or f"no value for {', '.join(lacking)}")[:400]

@@ -19,6 +19,11 @@ def limits_text(least: float | None, most: float | None, unit: str = "") -> str:
     return f"≤ {high}" if least is None else f"{low} to {high}"
 
 
+def at_worst(run: Run) -> str:
+    """Words that name the worst corner, if there is more than one."""
+    return f" at {run.corner_named(None)}" if len(run.corners) > 1 else ""
+
+
 def ranked_corners(run: Run, metric: str | None = None) -> list[str]:
     """The corners, worst first: over all specs, or for the spec of one metric."""
 

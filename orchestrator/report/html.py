@@ -11,6 +11,7 @@ from orchestrator.report.attribution import attribution_section
 from orchestrator.report.blocks import Block, Grid, Line, Section
 from orchestrator.report.extremes import errors_section, worst_section
 from orchestrator.report.findings import (
+    at_worst,
     corners_grid,
     metrics_blocks,
     ranked_corners,
@@ -45,7 +46,6 @@ def write_report(run: Run, path: Path | None = None) -> Path:
 
 def _sections(run: Run) -> list[Section]:
     samples, units = {corner: run.samples(corner) for corner in run.corners}, units_of(run)
-    where = f" at {run.corner_named(None)}" if len(run.corners) > 1 else ""
     method = method_section(run, samples, units)
     return [
         *_specs(run, units),
@@ -55,7 +55,7 @@ def _sections(run: Run) -> list[Section]:
         distributions(run, samples, units),
         *([method] if run.plain else []),
         correlations(run, samples[run.corner_named(None)], units),
-        attribution_section(run.summary.attribution or {}, ranked_metrics(run), where),
+        attribution_section(run.summary.attribution or {}, ranked_metrics(run), at_worst(run)),
         worst_section(run, samples, units),
         errors_section(run, samples),
         *_provenance(run),

@@ -32,7 +32,7 @@ def counted_convergence(
         _points(ax, [len(failed)], [final], style.INK)
         style.log_axis(ax, "x", ticks=5)
         _probability_axis(ax, [*running, final], target)
-        return Plot(style.svg(fig), "The estimate and its 95% interval as samples came in.")
+        return Plot(style.svg(fig), "The running estimate, with its 95% interval.")
 
 
 def spread_convergence(metrics: dict[str, Floats]) -> Plot | None:
@@ -52,7 +52,7 @@ def spread_convergence(metrics: dict[str, Floats]) -> Plot | None:
         style.log_axis(ax, "x", ticks=5)
         style.engineering_axis(ax.yaxis)
         style.legend_below(ax)
-        return Plot(style.svg(fig), "Each metric's spread against the number of samples.")
+        return Plot(style.svg(fig), "Each σ against the number of samples.")
 
 
 def trace_plot(trace: Sequence[dict[str, Any]], target: float | None) -> Plot:

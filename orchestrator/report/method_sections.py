@@ -49,7 +49,7 @@ def _own_plots(run: Run, corner: str, units: dict[str, str]) -> Iterator[Plot]:
         yield method_plots.scaled_sigma_plot(details, final, target)
     if final and details.get("levels"):
         yield method_plots.subset_plot(details["levels"], final, target)
-    if details.get("trace"):
+    if len(details.get("trace", ())) > 1:
         yield method_plots.trace_plot(details["trace"], target)
     for region in details.get("regions", ())[:5]:
         if region.get("deviations"):

@@ -9,7 +9,7 @@ from orchestrator.arrays import Floats
 from orchestrator.report import metric_plots, style
 from orchestrator.report.blocks import Block, Grid, Line, Plot, Section
 from orchestrator.report.console import counted, quantity
-from orchestrator.report.findings import ranked_corners, ranked_metrics
+from orchestrator.report.findings import at_worst, ranked_corners, ranked_metrics
 from orchestrator.report.metric_plots import Spread
 from orchestrator.store import Run, Samples
 
@@ -44,7 +44,7 @@ def _metric(
         if name in samples[corner].metrics and np.isfinite(samples[corner].metrics[name]).any()
     }
     if not columns:
-        yield Line(f"{name} was measured in no sample.", "bad")
+        yield Line(f"No sample has a value for {name}.", "bad")
         return
     first = next(iter(columns.values()))
     ordered = {corner: np.sort(values[np.isfinite(values)]) for corner, values in columns.items()}
@@ -91,9 +91,8 @@ def correlations(run: Run, samples: Samples, units: dict[str, str]) -> Section:
     else:
         rows = [[names[i], names[j], cell(i, j)] for i, j in pairs[:_PAIRS]]
         grid = Grid(["metric", "and", "correlation"], rows, left=2)
-    where = f" at {run.corner_named(None)}" if len(run.corners) > 1 else ""
     count = len(columns[names[0]])
-    note = Line(f"Spearman's rank correlation{where}, over {count:,} samples.", "muted")
+    note = Line(f"Spearman's rank correlation{at_worst(run)}, over {count:,} samples.", "muted")
     graded = [len(np.unique(values)) > 2 for values in columns.values()]
     drawn = [(i, j) for i, j in pairs if graded[i] and graded[j]][:3]
     plots = [_scatter(samples, names[i], names[j], units) for i, j in drawn]

@@ -6,6 +6,7 @@ from orchestrator.report.attribution import attribution_grid
 from orchestrator.report.blocks import Block, Line, print_blocks, print_headline
 from orchestrator.report.diagnostics import checks, prior_lines, regions_grid
 from orchestrator.report.findings import (
+    at_worst,
     corners_grid,
     metrics_blocks,
     ranked_corners,
@@ -44,5 +45,7 @@ def _tables(run: Run) -> list[Block]:
     blocks += metrics_blocks(run, units, run.corners if few else corners[:1])
     if summary.attribution:
         names = [name for name in ranked_metrics(run) if name in summary.attribution]
-        blocks.append(attribution_grid(summary.attribution, names[:_MOST_ATTRIBUTED]))
+        blocks.append(
+            attribution_grid(summary.attribution, names[:_MOST_ATTRIBUTED], at_worst(run))
+        )
     return blocks + (run_blocks(summary.fused) if summary.fused else [])

@@ -4,40 +4,48 @@ import re
 
 from orchestrator.store import Run
 
-_MEASURE = re.compile(r"^\s*\.?meas\w*\s+(tran|dc)\s+(\S+)\s+(\w+)\s*(\S*)", re.I | re.M)
-_LET = re.compile(r"^\s*let\s+(\w+)\s*=(.*)$", re.I | re.M)
-_SMALL_SIGNAL = re.compile(r"^\s*\.?(ac|noise|sp|tf|disto)\s", re.I | re.M)
-_PROBE = re.compile(r"\b([vi])\([^()]*\)", re.I)
-_SUM = re.compile(r"(?:abs|[-+()\s])*")
+_MEASURE = re.compile(r"\.?meas\w* (\w+) (\S+) (\w+) ?(\S*).*")
+_LET = re.compile(r"let (\S+) ?= ?(.*)")
+_SMALL_SIGNAL = re.compile(r"^\.?(ac|noise|sp|tf|disto) ", re.M)
+_BEHAVIOURAL = re.compile(r"^b\S* (\S+) (\S+)", re.M)
+_PLOT = re.compile(r"\{\$\w+\}\.")
+_GUARDED = re.compile(r"(\w+_raw) / .*")
+_OPERAND = re.compile(r"\b([vi])\(([^()]*)\)|(?<![\w.])([a-z_]\w*)(?![\w(])")
+_SUM = re.compile(r"(?:abs|[-+() ])*(?:\) ?/ ?2)?")
 _KEEP_THE_UNIT = ("find", "min", "max", "avg", "rms", "pp")
 
 
 def units_of(run: Run) -> dict[str, str]:
     """`V`, `A`, `s` or nothing, for each of the run's metrics."""
-    about = run.about()
-    found = infer_units(about.deck, run.study.metrics, run.study.analysis or ())
-    return {name: found.get(name.lower(), "") for name in about.metrics}
+    found = infer_units(run.about().deck)
+    return {name: found.get(name.lower(), "") for name in run.about().metrics}
 
 
-def infer_units(
-    deck: str, expressions: dict[str, str], analysis: tuple[str, ...]
-) -> dict[str, str]:
-    """By lower-case name: times between events, and sums of voltages or of currents."""
-    units = {}
-    for kind, name, action, operand in _MEASURE.findall(deck):
-        if action.lower() in _KEEP_THE_UNIT:
-            units[name.lower()] = _unit_of_sum(operand)
-        elif kind.lower() == "tran" and action.lower() in ("trig", "when"):
-            units[name.lower()] = "s"
-    # In a small-signal analysis a voltage stands for a gain.
-    gains = _SMALL_SIGNAL.search("\n".join((deck, *analysis)))
-    for name, expression in (*_LET.findall(deck), *expressions.items()):
-        units[name.lower()] = "" if gains else _unit_of_sum(expression)
+def infer_units(deck: str) -> dict[str, str]:
+    """By vector of the deck's commands: times of events, voltages, currents, and their sums."""
+    deck = deck.lower()
+    units: dict[str, str] = {}
+    gains = _SMALL_SIGNAL.search(deck)  # there, a voltage stands for a gain
+    computed = {node for nodes in _BEHAVIOURAL.findall(deck) for node in nodes} - {"0"}
+
+    def of_operand(probe: str, nodes: str, vector: str) -> str:
+        if vector:
+            return units.get(vector, "")
+        if gains or computed & {node.strip() for node in nodes.split(",")}:
+            return ""
+        return "V" if probe == "v" else "A"
+
+    def of_sum(expression: str) -> str:
+        expression = _GUARDED.sub(r"\1", _PLOT.sub("", expression))
+        kinds = {of_operand(*operand) for operand in _OPERAND.findall(expression)}
+        plain = _SUM.fullmatch(_OPERAND.sub("", expression))
+        return kinds.pop() if plain and len(kinds) == 1 else ""
+
+    for line in deck.splitlines():
+        if let := _LET.fullmatch(line):
+            units[let[1]] = of_sum(let[2])
+        elif measure := _MEASURE.fullmatch(line):
+            analysis, name, action, operand = measure.groups()
+            timed = analysis == "tran" and action in ("trig", "when")
+            units[name] = of_sum(operand) if action in _KEEP_THE_UNIT else "s" * timed
     return units
-
-
-def _unit_of_sum(expression: str) -> str:
-    kinds = {kind.lower() for kind in _PROBE.findall(expression)}
-    if len(kinds) != 1 or not _SUM.fullmatch(_PROBE.sub("", expression.lower())):
-        return ""
-    return "V" if kinds == {"v"} else "A"

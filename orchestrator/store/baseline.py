@@ -99,11 +99,9 @@ def read_baseline(path: Path) -> Baseline:
     text, place = read_text(path), Place(str(path))
     try:
         data = json.loads(text)
-        version = data["format"]
-        if version == FORMAT:
+        if (version := int(data["format"])) <= FORMAT:
             return _restore(data)
-        TypeAdapter(int).validate_python(version)
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, lzma.LZMAError):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError, lzma.LZMAError):
         cause = "this baseline is damaged; restore it, or save it again with `spiceyield baseline`"
         raise InputError(cause, place) from None
     cause = f"this baseline has format {version}, and this spiceyield reads format {FORMAT}"

@@ -15,9 +15,12 @@ from orchestrator.netlist.cards import logical_lines
 from orchestrator.report.comparison import Edit
 from orchestrator.study import Study
 
-_SETTINGS = ("parameters", "temperature", "analysis", "corners", "variation", "metrics")
+_SETTINGS = ("parameters", "temperature", "corners", "variation")
 _ASSIGNMENT = re.compile(r"(\w+)=(.*?)(?= \w+=|$)")
 _LONG_NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d+)?e[-+]?\d+(?![\w.])")
+_RESULT = re.compile(r"^let (\S+) = \{\$\w+\}\.(sy_m\d+)$", re.M)
+_VECTOR = re.compile(r"\bsy_m\d+")
+_PLUMBING = ("set", "setplot", "print", "echo", "quit", ".control", ".endc", ".end")
 _BLOCK, _MOST_VARIABLES, _MOST_TEXT = 256, 4096, 100
 
 
@@ -46,8 +49,10 @@ def cards_of(deck: str) -> dict[str, str]:
     """Each card by its name. A model is only a digest, as a baseline must not carry a PDK."""
     cards: dict[str, str] = {}
     scope: list[str] = []
-    for card, _ in logical_lines(deck.lower().partition("\n")[2], "deck"):
+    for card, _ in logical_lines(_in_the_users_names(deck.lower().partition("\n")[2]), "deck"):
         words = re.sub(r"\s*=\s*", "=", _LONG_NUMBER.sub(_short, card.text)).split()
+        if words[0] in _PLUMBING:
+            continue
         if words[0] == ".ends":
             scope = scope[:-1]
             continue
@@ -59,6 +64,12 @@ def cards_of(deck: str) -> dict[str, str]:
     return cards
 
 
+def _in_the_users_names(deck: str) -> str:
+    """The deck numbers its results, so that one more metric would seem to change them all."""
+    names = {vector: metric for metric, vector in _RESULT.findall(deck)}
+    return _VECTOR.sub(lambda found: names.get(found[0], found[0]), _RESULT.sub("", deck))
+
+
 def _short(number: re.Match[str]) -> str:
     return engineering(float(number[0]), digits=9)
 
@@ -66,10 +77,13 @@ def _short(number: re.Match[str]) -> str:
 def _named(words: list[str]) -> Iterator[tuple[str, str]]:
     if words[0] == ".param":
         yield from ((f".param {n}", text) for n, text in _ASSIGNMENT.findall(" ".join(words[1:])))
+    elif words[0] == "let":
+        name, _, expression = " ".join(words[1:]).partition("=")
+        yield f"let {name}", expression
     elif words[0] == ".model":
         yield " ".join(words[:2]), f"card {digest(words[2:])[:8]}"
     else:
-        length = {".subckt": 2, ".meas": 3, ".measure": 3, "meas": 3}.get(words[0], 1)
+        length = {".subckt": 2, "meas": 3}.get(words[0], 1)
         yield " ".join(words[:length]), " ".join(words[length:])
 
 
@@ -94,7 +108,7 @@ def edits_between(base: dict[str, str], new: dict[str, str]) -> Iterator[Edit]:
         before, after = base.get(key), new.get(key)
         if before == after:
             continue
-        if before and after and not key.startswith(("metrics", ".model")):
+        if before and after and not key.startswith(("let ", ".model")):
             before, after = _differing(before.split(), after.split())
         yield Edit(key, _cut(before), _cut(after))
 

@@ -64,7 +64,7 @@ def replay(
     corner = run.corner_named(corner)
     if sample is None:
         sample = _most_likely(run, corner)
-    point = points_of(run, corner, [max(-1, min(sample, 2**62))])[0]
+    point = points_of(run, corner, [sample])[0]
     found = _describe(run, corner, sample, point, Path(out))
     with contextlib.closing(restore_model(run.model_json(corner))) as model:
         if not isinstance(model, SpiceModel):
@@ -73,16 +73,20 @@ def replay(
                 "`spiceyield export RUN FILE --inputs` gives the sample's variables",
                 Place(str(run.folder)),
             )
-        if plot is not None:
-            from orchestrator.report.waveforms import draw_waveforms  # matplotlib is slow to import
-
-            measured = "\n".join([*run.study.metrics.values(), run.about(corner).deck])
-            waves = model.waveforms(np.zeros_like(point)), model.waveforms(point)
-            draw_waveforms(
-                *waves, Path(plot), title=f"sample {sample}", signals=signals, measured=measured
-            )
         write_atomic(found.deck, model.sample_deck(point, found.header))
+        if plot is not None:
+            measured = "\n".join([*run.study.metrics.values(), run.about(corner).deck])
+            _draw(model, point, Path(plot), f"sample {sample}", signals, measured)
     return found
+
+
+def _draw(
+    model: SpiceModel, point: Floats, path: Path, title: str, signals: Sequence[str], measured: str
+) -> None:
+    from orchestrator.report.waveforms import draw_waveforms  # matplotlib is slow to import
+
+    nominal, sample = model.waveforms(np.zeros_like(point)), model.waveforms(point)
+    draw_waveforms(nominal, sample, path, title=title, signals=signals, measured=measured)
 
 
 def _worst(run: Run, metric: str, corner: str | None) -> tuple[str, int]:
@@ -129,19 +133,17 @@ def _describe(run: Run, corner: str, sample: int, point: Floats, deck: Path) -> 
 
 
 def _stored(run: Run, metrics: dict[str, float | None]) -> Iterator[str]:
-    width = max(map(len, metrics))
     for name, value in metrics.items():
-        line = f"  {name:{width}}  {'not measured' if value is None else f'{value: .6e}'}"
+        line = f"  {name}: {'not measured' if value is None else f'{value:.6e}'}"
         if spec := run.study.specs.get(name):
             low, high = spec_bounds(spec)
             verb = "meets" if value is not None and low <= value <= high else "MISSES"
-            line += f"  {verb} {limits_text(spec.min, spec.max)}"
+            line += f" ({verb} {limits_text(spec.min, spec.max)})"
         yield line
 
 
 def _deviations(variables: Sequence[Variable], point: Floats) -> Iterator[str]:
     largest = np.argsort(-np.abs(point), kind="stable")[:_LISTED].tolist()
-    width = max(len(variables[column].name) for column in largest)
     for column in largest:
         variable = variables[column]
         seen = float(variable.variate(point[column : column + 1])[0])
@@ -150,4 +152,4 @@ def _deviations(variables: Sequence[Variable], point: Floats) -> Iterator[str]:
             if variable.distribution == "normal"
             else f"{seen:+.0%} of its range"
         )
-        yield f"  {variable.name:{width}}  {amount}"
+        yield f"  {variable.name}: {amount}"

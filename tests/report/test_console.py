@@ -8,7 +8,8 @@ from rich.console import Console
 from orchestrator.report.blocks import Grid, Line, print_blocks
 from orchestrator.report.console import percent, probability
 from orchestrator.report.findings import resolved
-from orchestrator.report.units import infer_units
+from orchestrator.report.units import infer_units, units_of
+from tests.dividers import DECK, divider
 
 
 @given(st.floats(1e-13, 0.5))
@@ -37,18 +38,28 @@ def test_names_are_neither_markup_nor_terminal_commands():
     assert console.file.getvalue().count("v[/red][bold] :smile: \ufffd[2J") == 4
 
 
-def test_units_only_where_the_definition_leaves_no_doubt():
-    deck = """
-.meas tran Delay trig v(a) val=0.5 rise=1 targ v(b) val=0.5 rise=1
-.meas tran peak max i(vdd)
-.meas tran charge integ i(vdd)
-.meas dc trip when v(out)=0.5
-"""
-    metrics = {"offset": "abs(v(p) - v(n))", "power": "v(vdd) * i(vdd)", "ratio": "v(a) / v(b)"}
-    found = infer_units(deck, metrics, ())
+def test_units_only_where_the_definition_leaves_no_doubt(tmp_path):
+    deck = DECK.replace(
+        ".op",
+        """bflag flag 0 v=v(out) > 0.5 ? 1 : 0
+.tran 20p 4n
+.meas tran early when v(out)=0.2
+.meas tran late when v(out)=0.8
+.meas tran rise param='late - early'
+.meas tran slope param='0.6 / rise'
+.meas tran peak min i(vin) from=0 to=3n
+.meas tran charge integ i(vin) from=0 to=3n
+.meas tran high find v(flag) at=3n""",
+    )
+    quiet = {"specs": {}, "method": {"samples": 2}}
+    found = units_of(divider(tmp_path / "tran", circuit={"text": deck}, metrics={}, **quiet))
     assert {name: unit for name, unit in found.items() if unit} == {
-        "delay": "s",
+        "early": "s",
+        "late": "s",
+        "rise": "s",
         "peak": "A",
-        "offset": "V",
     }
-    assert infer_units("", {"gain": "v(out)"}, ("ac lin 1 1k 1k",)) == {"gain": ""}
+    metrics = {"Drop": "abs(v(in) - v(out))", "mid": "(v(in) + v(out)) / 2", "p": "v(in) * i(vin)"}
+    found = units_of(divider(tmp_path / "op", metrics=metrics, **quiet))
+    assert found == {"Drop": "V", "mid": "V", "p": ""}
+    assert infer_units("ac lin 1 1k 1k\nlet gain = abs(v(out))") == {"gain": ""}

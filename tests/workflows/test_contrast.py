@@ -68,7 +68,7 @@ def test_a_regression_at_one_corner_is_found_and_named():
     new = revision(
         {"cold": {"OFFSET": 1.2 * Z}, "hot": {"OFFSET": 0.8 * Z}}, {"OFFSET": (-2.5, 2.5)}
     )
-    assert "Regression: the margin of OFFSET at cold" in compared(base, new).headline
+    assert "Regression: OFFSET at cold went from" in compared(base, new).headline
 
 
 def test_a_looser_spec_hides_nothing_and_a_tighter_one_is_no_regression():
