@@ -3,7 +3,7 @@ circuit: {generator: sram_read_path, rows: 16, view: schematic}
 
 specs:
   correct: {min: 1}
-  delay: {max: 66p}     # from the word line to the output
+  delay: {max: 65.7p}   # from the word line to the output
   swing: {min: 121m}    # between the bit lines, when the amplifier fires
 
 method: {name: monte-carlo, samples: 1000}
