@@ -108,7 +108,8 @@ def errors_section(run: Run, samples: dict[str, Samples]) -> Section:
             cause = _NUMBER.sub("", table.notes.get(sample, ""))
             causes[Status(table.status[sample]), cause].append((corner, sample))
     if not causes:
-        return Section("Simulator errors", [Line("Every sample was simulated and measured.")])
+        clean = [Line("Every sample was simulated and measured.")]
+        return Section("Simulator errors", clean if run.summary.simulations else [])
     ranked = sorted(
         causes.items(), key=lambda item: (-min(item[0][0], Status.ERROR), -len(item[1]))
     )

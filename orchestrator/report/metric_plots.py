@@ -82,18 +82,20 @@ def _bulk(spread: Spread) -> tuple[float, float]:
 
 
 def _edges(spread: Spread, low: float, high: float) -> Floats:
-    """Bins that each hold as many of a stepped metric's levels, which would otherwise alias."""
+    """Bins that meet at the limits or, for a stepped metric, hold as many levels each."""
     if high - low <= 1e-12 * abs(high):
         return np.array([low - 0.01 * abs(low), low + 0.01 * abs(low) + (low == 0)])
-    bins = int(np.clip(2 * spread.total ** (1 / 3), 12, 60) * min(2, len(spread.ordered)))
+    bins = np.clip(2 * spread.total ** (1 / 3), 12, 60) * min(2, len(spread.ordered))
+    width, start = (high - low) / bins, low
     levels = np.unique(spread.first)
-    width = (high - low) / bins
-    step = float(np.median(np.diff(levels))) if 1 < len(levels) < len(spread.first) / 2 else 0.0
-    if step < width / 20:
-        return np.linspace(low, high, bins + 1)
-    width = step * max(1, round(width / step)) if len(levels) > 2 else width
-    start = low - min(step, width) / 2
-    return start + width * np.arange(int((high - start) / width) + 2, dtype=np.float64)
+    step = float(np.median(np.diff(levels))) if 2 < len(levels) < len(spread.first) / 2 else 0.0
+    if width / 20 < step < high - low:
+        width, start = step * max(1, round(width / step)), low - step / 2
+    elif limits := [limit for limit in spec_bounds(spread.spec) if low < limit < high]:
+        between = limits[-1] - limits[0]
+        width = between / round(between / width) if between > width else width
+        start = limits[0] - width * np.ceil((limits[0] - low) / width)
+    return np.asarray(start + width * np.arange(int((high - start) / width) + 2), np.float64)
 
 
 def quantile_plot(spread: Spread) -> Plot:
