@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030"]
 _TWICE_ENCODED = {sign.encode().decode("cp1252"): sign for sign in "µμΩ°±\ufeff"}
 _VARIABLE = re.compile(r"\$\{(\w+)\}|\$([A-Za-z_]\w*)")
 
@@ -86,20 +86,15 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _decode_legacy(data: bytes) -> str:
+    """A line at a time, because files get pasted together from several editors."""
+    lines = data.splitlines(keepends=True)
+    foreign = {line: None for line in lines if line.decode(errors="ignore").encode() != line}
+    page, sample = "cp1252", b"".join(foreign)
     # Western text has its accents and signs one at a time. Only other scripts leave runs of
     # high bytes, and only those give a detector enough to go by.
-    if re.search(rb"[\x80-\xff]{4}", data):
+    if re.search(rb"[\x80-\xff]{4}", sample):
         from charset_normalizer import from_bytes
 
-        best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
-        if best is not None:
-            return str(best)
-    return "".join(_decode_line(line) for line in data.splitlines(keepends=True))
-
-
-def _decode_line(line: bytes) -> str:
-    """One line at a time, because files get pasted together from several editors."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        page = best.encoding if best else page
+    return "".join(line.decode(page if line in foreign else "utf-8", "replace") for line in lines)

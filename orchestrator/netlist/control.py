@@ -1,9 +1,9 @@
-"""A `.control` block as a testbench: its analyses and measurements, and nothing that acts outside."""
+"""A `.control` block as a testbench: its analyses and measurements, and no outside effects."""
 
 import re
 from collections.abc import Sequence
 
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, did_you_mean
 from orchestrator.netlist.cards import Card
 
 ANALYSES = ("op", "dc", "ac", "tran", "noise", "tf", "pz", "sens", "disto", "sp")
@@ -65,10 +65,15 @@ def safe_expression(card: Card) -> str:
     return '"'.join(pieces)
 
 
-def testbench_commands(commands: Sequence[Card]) -> tuple[list[Card], list[str]]:
-    """The commands to run for each sample, in order, and warnings about those left out."""
+def testbench_commands(
+    commands: Sequence[Card], *, strict: bool = False
+) -> tuple[list[Card], list[str]]:
+    """The commands to run for each sample, in order, and warnings about those left out.
+
+    With `strict`, for commands written for us, an unknown one is an error.
+    """
     _refuse_control_flow(commands)
-    kept, warnings, quit_seen = [], {}, False
+    kept, warnings, quit_seen = list[Card](), dict[str, str](), False
     for card in commands:
         head = _SPELLINGS.get(card.head, card.head.removeprefix("."))
         text = head + card.text[len(card.head) :]
@@ -77,6 +82,9 @@ def testbench_commands(commands: Sequence[Card]) -> tuple[list[Card], list[str]]
             continue
         if head == "save":
             kept.append(Card(f"save all {safe_expression(card)[5:]}", card.place))
+        elif head not in _KEPT and strict:
+            advice = did_you_mean(head, _KEPT)
+            raise InputError(f"'{head}' is not an analysis or a measurement{advice}", card.place)
         elif head not in _KEPT:
             warnings.setdefault(head, f"{card.place}: the control command '{head}' is not run")
         elif head in ("set", "unset", "option"):

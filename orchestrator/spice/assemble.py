@@ -54,12 +54,12 @@ class Assembler:
 
     def assemble(self, *, prune: bool) -> Assembly:
         study, self.slots = self.study, Slots()
-        commands, self.warnings = testbench_commands(self._commands())
+        replaces = study.analysis is not None
+        commands, self.warnings = testbench_commands(self._commands(), strict=replaces)
         wanted = {name for card in commands for name in NAME.findall(card.text)}
         self.lines = write_template(self.top, self.slots, wanted=wanted, prune=prune)
         cards = [line.card for line in self.top.lines if is_testbench(line.card)]
         weak = weakly_held_nodes(self.top)
-        replaces = study.analysis is not None
         bench = Testbench(
             cards, commands, self.top.scope, replaces=replaces, shows_operating_point=bool(weak)
         )

@@ -7,13 +7,14 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, did_you_mean
 from orchestrator.files.cache import digest, recall, remember
-from orchestrator.model import Description, Variable
+from orchestrator.model import Description, Distribution, Variable
 from orchestrator.netlist.reader import Deck, parse_deck, read_deck
 from orchestrator.netlist.resizing import with_sizes_written
 from orchestrator.spice.assemble import Assembler, Assembly
@@ -41,7 +42,6 @@ ENGINES = ("auto", "reload", "batch")
 NOMINAL_TIMEOUT = 600.0
 
 _TILT = 1.3
-_DISTRIBUTIONS = ("normal", "uniform", "two-point")
 
 
 def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "auto") -> SpiceModel:
@@ -101,13 +101,13 @@ def _compile(deck: Deck, study: Study, engine: str, simulator: Supervisor) -> Sp
         varied = vary(deck, scope, study, references[0])
         assembler = Assembler(deck, varied.top, study, simulator, references[0])
         tilted = {*scope.draws.sites, *(v.name for v in _variables_of(parameters))}
-        for prune in (True, False):
+        for prune in (True, False):  # if pruning changes the answer, leave more to ngspice
             assembly = assembler.assemble(prune=prune)
             prover = Prover(assembly, simulator, timeout)
             notes, error = _prove_deck(prover, references, tilted, deck)
             if error is None:
                 break
-        else:
+        if error:
             raise error
     chosen, program, reasons = _choose_engine(prover, engine)
     program = replace(program, positive=positive_quantities(varied.top, assembly.slots))
@@ -148,7 +148,7 @@ def _reference(
         if isinstance(value, Node):
             values[name] = float(formula_of([value])(np.array([[z]]))[0, 0])
     normal = np.array(z if study.variation.netlist else 0.0)
-    variates = (float(Variable("", distribution=d).variate(normal)) for d in _DISTRIBUTIONS)
+    variates = (float(Variable("", distribution=d).variate(normal)) for d in get_args(Distribution))
     moved = with_parameters(deck, values, study.place("variation", "parameters"))
     return Reference(moved, kind, study.timeout or NOMINAL_TIMEOUT, tuple(variates))
 

@@ -77,7 +77,7 @@ def measure(card: Card, vector: str, analysis: Card, scope: Scope, known: Lookup
     if function not in _OVER_A_WINDOW:
         is_final = is_final and not re.search(r"=\s*last\b|\blast$|\$", card.text)
         return Measure([command], [".", *command] if is_final else None)
-    window = {key: _edge(card, key, scope, known) for key in ("from", "to") if key in card.keyed}
+    window = {key: _edge(card, key, scope, known) for key in card.keyed if key in ("from", "to")}
     if not window:
         return Measure([command], None)
     # ngspice answers 0 for a window that holds no data; dividing by that fact fails instead.
@@ -106,8 +106,9 @@ def _scale(analysis: Card) -> str:
 def _is_covered(window: dict[str, Pieces], scale: str, interpolates: bool) -> Pieces:
     """An expression that is 1 if the sweep has data in the window, and otherwise 0."""
     low, high = window.get("from", [-1e99]), window.get("to", [1e99])
-    if isinstance(low[0], float) and isinstance(high[0], float):
-        low, high = [min(low[0], high[0])], [max(low[0], high[0]) if high[0] else 1e99]
+    if isinstance(start := low[0], float) and isinstance(end := high[0], float):
+        is_open = end == 0 and "sweep" not in scale  # as ngspice reads to=0
+        low, high = [start if is_open else min(start, end)], [1e99 if is_open else max(start, end)]
     if interpolates:
         return [f"(vecmax({scale}) gt (", *low, "))"]
     return [f"vecmax(({scale} ge (", *low, f")) * ({scale} le (", *high, ")))"]

@@ -65,7 +65,7 @@ class SpiceModel:
         self._pool.close()
 
     def sample_deck(self, point: Floats, header: Sequence[str] = ()) -> str:
-        """A deck of one sample that prints its metrics under `ngspice -b`, solved as it was here."""
+        """One sample as a deck that prints its metrics under `ngspice -b`, solved as here."""
         return self.printing_deck(point, header, self._options_for(point))
 
     def printing_deck(self, point: Floats, header: Sequence[str], options: str) -> str:
@@ -141,8 +141,7 @@ class SpiceModel:
         return (voltages < low) | (voltages > high)
 
     def _implausible(self, answers: Answers) -> Bools:
-        implausible: Bools = self._outside(answers.values[:, self.program.watched]).any(axis=1)
-        return implausible
+        return np.asarray(self._outside(answers.values[:, self.program.watched]).any(axis=1))
 
     def _impossible(self, rows: Floats) -> dict[int, tuple[Status, str]]:
         """Rows with a value that no device can have, which ngspice might accept all the same."""

@@ -57,8 +57,9 @@ def solver_warnings(detail: Detail) -> list[str]:
     warnings = []
     if started_up(detail.log) and nodes:
         warnings.append(
-            f"the operating point is not defined at {', '.join(list(nodes)[:4])} (singular matrix): "
-            "a floating node has no DC path, so its voltage comes from a start-up transient"
+            f"the operating point is not defined at {', '.join(list(nodes)[:4])} "
+            "(singular matrix): a floating node has no DC path, so its voltage comes from a "
+            "start-up transient"
         )
     elif started_up(detail.log):
         warnings.append(

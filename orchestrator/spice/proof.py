@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError, Place
+from orchestrator.errors import InputError
 from orchestrator.files.numbers import engineering
 from orchestrator.spice.assemble import Assembly
 from orchestrator.spice.nominal import run_once
@@ -76,7 +76,8 @@ class Prover:
         name = next((name for name in (_FAILED, *ours) if name in differing), None)
         if name is None or name == _FAILED:
             return name
-        return f"{name} ({engineering(ours[name], digits=6)} against {engineering(other[name], digits=6)})"
+        first, second = (engineering(each[name], digits=6) for each in (ours, other))
+        return f"{name} ({first} against {second})"
 
     def _differing(self, ours: Observed, other: Observed, tolerance: Tolerance) -> set[str]:
         if bool(ours) != bool(other):
@@ -129,7 +130,7 @@ def measure_warnings(assembly: Assembly, ours: Mapping[str, float], theirs: Answ
     for name, result in assembly.metrics.items():
         value, own = ours.get(name, np.nan), printed.get(name)
         if result.card.head == ".meas" and own and not abs(value - own) <= 1e-3 * abs(own):
-            place: Place = result.place
+            place = result.place
             warnings.append(
                 f"{place}: {name} is nominally {value:.6g} here but {own:.6g} in plain ngspice. "
                 "Measurements carry 7 digits, so take a small difference in one .meas (trig/targ)"

@@ -144,11 +144,10 @@ class _Child:
                 self._progress = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
             theirs, ours = os.pipe()
             self._lifeline = os.fdopen(ours, "wb")
-            root = str(Path(__file__).parents[2])
+            boot = [sys.executable, "-I", "-S", "-c", _BOOT, str(Path(__file__).parents[2])]
             with os.fdopen(theirs, "rb"):
                 self._process = subprocess.Popen(
-                    [sys.executable, "-I", "-S", "-c", _BOOT, root, str(theirs), kind]
-                    + candidates(kind),
+                    [*boot, str(theirs), kind, *candidates(kind)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     bufsize=0,

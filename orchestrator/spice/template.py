@@ -119,7 +119,7 @@ class _Writer:
 
     def value(self, line: Line, edited: Field, value: Value | Pieces) -> str:
         passed = self.contents[line.instance].passed
-        pieces = value if isinstance(value, list) else [value]
+        pieces: Pieces = value if isinstance(value, list) else [value]
         for node in pieces:
             if isinstance(node, Node):
                 self.slots.column(node, quantity_name(line, edited))

@@ -24,7 +24,8 @@ _CONSTANTS = {"c", "e", "i", "pi", "kelvin", "boltz", "echarge", "planck", "yes"
 _LET = re.compile(r"let ([a-z_]\w*) ?= ?(.+)")
 _PAR = re.compile(r"\bpar ?\( ?('[^']*'|\{[^}]*\}) ?\)")
 _TERM = re.compile(
-    r"(?P<signal>\"[^\"]*\"|(?<![\w.])(?:v|i|vdb|vm|vp|vr|vi) ?\([^()]*\)|@[^\s\[]+\[\w+\]|\{?\$&?\w+\}?\S*)"
+    r"(?P<signal>\"[^\"]*\"|(?<![\w.])(?:v|i|vdb|vm|vp|vr|vi) ?\([^()]*\)"
+    r"|@[^\s\[]+\[\w+\]|\{?\$&?\w+\}?\S*)"
     r"|(?P<braced>\{[^{}]*\})|(?<![\w.])(?P<name>[a-z_][\w.#]*)(?P<call> ?\()?"
 )
 _OPERATOR_WORDS = ("gt", "ge", "lt", "le", "eq", "ne", "and", "or", "not")
@@ -146,17 +147,19 @@ class Testbench:
             self.plots.append(Plot(card, [command]))
         elif head in _NEW_PLOT:
             self.plots.append(Plot(None, [[card.text]]))
-        elif head == "meas":
-            self._measure(card, later)
+        elif head == "meas" and len(card.words) > 2:
+            start = card.words[2].end
+            text = card.text[:start] + self._with_aliases(card.text[start:])
+            self._measure(Card(text, card.place), later)
         elif (let := _LET.fullmatch(card.text)) and len(self.plots) > 1:
             result = self._new(let[1], len(self.plots) - 1, card, is_measure=False)
             if any(map(self._reads_a_signal, _TERM.finditer(let[2]))):
                 current.settled_by = None
-            current.commands.append([f"let {result.vector} = {let[2]}"])
+            current.commands.append([f"let {result.vector} = {self._with_aliases(let[2])}"])
             self._name(result, aliased=True)
         else:
             self._presets.update(let.groups()[:1] if let else ())
-            current.commands.append([card.text])
+            current.commands.append([self._with_aliases(card.text)])
             current.settled_by = None
             lasts = head in ("reset", "alterparam") or (head in CHANGES and len(self.plots) > 1)
             if lasts and not re.match(
@@ -193,11 +196,18 @@ class Testbench:
         if aliased:
             self.aliases.add(name)
             earlier = self.results.get(name)
-            taken = name in _CONSTANTS or (earlier is not None and earlier.plot == result.plot)
-            if taken and name not in self._presets:
-                commands.append([f"unlet {name}"])
-            commands.append([f"let {name} = {result.vector}"])
+            if earlier and earlier.plot == result.plot and name not in self._presets:
+                commands.append([f"unlet {self._alias(name)}"])
+            commands.append([f"let {self._alias(name)} = {result.vector}"])
         self.results[name] = result
+
+    def _alias(self, name: str) -> str:
+        """A value assigned to one of ngspice's constants would outlast its sample."""
+        is_constant = name in _CONSTANTS and name not in self._presets
+        return f"sy_{name}" if is_constant and name in self.aliases else name
+
+    def _with_aliases(self, text: str) -> str:
+        return _TERM.sub(lambda t: t[0] if t["call"] else self._alias(t[0]), text)
 
     def _reads_a_signal(self, term: re.Match[str]) -> bool:
         name = term["name"]

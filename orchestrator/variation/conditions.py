@@ -66,9 +66,9 @@ def top_scope(deck: Deck, study: Study) -> tuple[Scope, dict[str, Value]]:
     graph = Graph()
     scope = Scope(Draws(graph, variation.netlist, frozenset(shared), deck.behaviour), top)
     plain = Scope(Draws(graph, False, frozenset(), deck.behaviour), top)
-    spreads = [(n, n, s, ("parameters", n)) for n, s in variation.parameters.items()]
+    spreads = [(n, n, s, ["parameters", n]) for n, s in variation.parameters.items()]
     if variation.temperature:
-        spreads.append((TEMPERATURE, "temperature", variation.temperature, ("temperature",)))
+        spreads.append((TEMPERATURE, "temperature", variation.temperature, ["temperature"]))
     varied = {}
     for name, label, spread, keys in spreads:
         place = study.place("variation", *keys)

@@ -163,6 +163,8 @@ class _Mover:
                 raise InputError(cause, self.place(*keys))
             size = part.size(nominal, area or 1.0)
             for variable, weight in part.mix:
+                if device.instance.wraps_one_device and variable.device == device.name:
+                    variable = replace(variable, device=device.instance.scope.path)  # as the PDK's
                 total = self.graph.shifted(total, size * weight, self.graph.variate(variable))
         return total
 

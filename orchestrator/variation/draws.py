@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from orchestrator.errors import Place
-from orchestrator.model import Distribution, Variable
+from orchestrator.model import Distribution, Level, Variable
 from orchestrator.netlist.hierarchy import Parameter
 from orchestrator.variation.formula import Graph, Node, Value, nominal_of
 
@@ -68,6 +68,6 @@ class Draws:
             self._uses[stem] = self._uses.get(stem, 1) + 1
             name = f"{stem}#{self._uses[stem]}"
         self.sites[name] = site
-        level = "device" if site.device else "die"
+        level: Level = "device" if site.device else "die"
         distribution = _DISTRIBUTIONS[function]
         return self.graph.variate(Variable(name, level, site.device, site.label, distribution))

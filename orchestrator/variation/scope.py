@@ -192,8 +192,9 @@ class Scope:
         if isinstance(zero, Call):
             for argument in zero.arguments if zero.function in ("*", "/") else ():
                 self._note_switch(argument, cancelled, use)
-        elif isinstance(zero, str) and (found := self.find(zero, use.assigning)):
-            if literal(found[1].text.strip("{}'")) == 0:
+        elif isinstance(zero, str):
+            found = self.find(zero, use.assigning)
+            if found and literal(found[1].text.strip("{}'")) == 0:
                 self.draws.switched_off.setdefault(zero, []).append(cancelled)
 
     @staticmethod

@@ -1,0 +1,140 @@
+"""Real PDKs against ngspice's own Monte Carlo loop, and decks that trip other tools."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from orchestrator.errors import InputError, SimulationError
+from orchestrator.model import Status
+from tests.decks import compiled, names_of, normals, own_monte_carlo, sampled, warned
+
+pytestmark = pytest.mark.ngspice
+
+GF180_GLOBAL = """
+    .include ../pdk/gf180/design.ngspice
+    .lib ../pdk/gf180/sm141064.ngspice statistical
+    .param sw_stat_global=1 sw_stat_mismatch=1
+    i1 0 a 50u
+    x1 a a b 0 nfet_03v3 w=10u l=0.5u
+    x2 0 0 b b pfet_03v3 w=2u l=0.28u
+"""
+SKY130_PROCESS = """
+    .lib ../pdk/sky130/combined_models/continuous/sky130.lib.spice mc
+    i1 0 a 50u
+    x1 a a 0 0 sky130_fd_pr__nfet_01v8 w=7 l=0.15
+"""
+SKY130_SRAM = """
+    .lib ../pdk/sky130/combined_models/sky130.lib.spice tt_mm
+    i1 0 a 5u
+    x1 a a b 0 sky130_fd_pr__special_nfet_pass w=0.14 l=0.15
+    x2 b b c 0 sky130_fd_pr__special_nfet_latch w=0.21 l=0.15
+    x3 0 0 c c sky130_fd_pr__special_pfet_latch w=0.14 l=0.15
+"""
+LATCH = "tran 10p 1.5n\nmeas tran x trig v(en) val=1.65 rise=1 targ v(o2) val=0.5 fall=1"
+
+
+def assert_same_distribution(ours, theirs):
+    """Mean and spread, each at a false-alarm rate of one in a thousand."""
+    assert stats.ttest_ind(ours, theirs, equal_var=False).pvalue > 1e-3
+    assert stats.levene(ours, theirs).pvalue > 1e-3
+
+
+def standalone(cards, shared):
+    cards = re.sub(r"^\.(end|op|tran|meas)\b.*", "", cards, flags=re.MULTILINE)
+    return cards.replace("../pdk", str(shared / "pdk"))
+
+
+@pytest.mark.parametrize(
+    ("name", "variables", "commands", "count"),
+    [
+        ("gf180_pair", 4, "op\nlet x = v(os)", 600),
+        ("sky130_pair", 2, "op\nlet x = v(os)", 300),
+        ("gf180_latch", 18, LATCH, 200),
+    ],
+    ids=["gf180_pair", "sky130_pair", "gf180_latch"],
+)
+def test_benchmark_decks_against_ngspices_own_loop(shared, name, variables, commands, count):
+    path = shared / "decks" / f"{name}.cir"
+    model = compiled(path, metrics={"offset": "v(os)"} if "pair" in name else {})
+    assert (model.about.engine, model.about.warnings) == ("in-place", ())
+    assert len(model.about.variables) == variables
+    (ours,) = sampled(model, 3 * count).values()
+    theirs = own_monte_carlo(standalone(path.read_text(), shared), commands, count)
+    assert_same_distribution(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    "cards", [GF180_GLOBAL, SKY130_PROCESS, SKY130_SRAM], ids=["gf180", "sky130-mc", "sky130-sram"]
+)
+def test_statistics_inside_model_cards_against_ngspices_own_loop(shared, cards):
+    cards = standalone(cards, shared)
+    model, reloaded = (compiled(cards, engine=e, metrics={"x": "v(a)"}) for e in ("auto", "reload"))
+    points = normals(model, 5, scale=2)
+    np.testing.assert_allclose(
+        model.simulate(points).values, reloaded.simulate(points).values, 1e-6
+    )
+    assert model.about.engine == "in-place"
+    assert_same_distribution(
+        sampled(model, 1000)["x"], own_monte_carlo(cards, "op\nlet x=v(a)", 200)
+    )
+
+
+def test_a_pdk_switch_left_off_is_named(shared):
+    path = shared / "decks" / "gf180_pair.cir"
+    model = compiled(path, parameters={"sw_stat_mismatch": 0})
+    assert not names_of(model) and warned(model, "sw_stat_mismatch=0") == 1
+
+
+def test_a_false_operating_point_is_solved_again(shared):
+    path = shared / "decks" / "awkward" / "false_operating_point.cir"
+    model = compiled(path, analysis=["op"], metrics={node: f"v({node})" for node in "xyt"})
+    rows = model.simulate(normals(model, 8000))
+    assert (rows.status == Status.OK).all() and 0 < rows.values.min() < rows.values.max() < 3.3
+    if model.about.versions["ngspice"].startswith("39"):
+        assert any("false operating point" in note for note in rows.notes.values())
+    latch = compiled(path)
+    decided = latch.simulate(normals(latch, 8000)[list(rows.notes)])
+    assert (decided.status == Status.OK).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "metric", "value", "warning"),
+    [
+        ("control_quits", "v(a)", 1, None),
+        ("device_on_line_one", "v(a)", 1, "ignores 'r2 a 0 1k'"),
+        ("floating_node", "v(a)", 1, "not defined at m"),
+        ("gauss_of_zero", "v(c)", 1, "never vary"),
+        ("greek_mu", "v(a)", 2e-3, None),
+        ("latin1_mu", "v(a)", 2e-3, None),
+        ("twice_encoded_mu", "v(a)", 2e-3, None),
+        ("utf16_no_bom", "v(a)", 2e-3, None),
+        ("library_path_with_space", "v(a)", 2, None),
+        ("multiplier", "i(vd)", -1e-3, "draws once"),
+        ("sigma_switched_off", "v(a)", 1, None),
+        ("suffixes", "v(d)", 4000, "4k7"),
+        ("temper_in_model", "v(a)", 0.536, "loaded afresh"),
+        ("width_crosses_bin", "i(vd)", -7.93474e-05, "the bin and areas follow"),
+        ("draws_per_use", "v(d1) - v(xb.gd)", 0, "acts as mismatch"),
+        ("failed_measures", "td * 3e6", 1, "never, late, dep cannot be measured"),
+    ],
+)
+def test_awkward_decks_give_their_stated_answer(shared, name, metric, value, warning):
+    model = compiled(shared / "decks" / "awkward" / f"{name}.cir", metrics={"answer": metric})
+    assert model.about.nominal["answer"] == pytest.approx(value, rel=1e-4)
+    assert warned(model, warning) == 1 if warning else not model.about.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "error", "message"),
+    [
+        ("dies_part_way", SimulationError, "Timestep too small"),
+        ("singular", SimulationError, "singular matrix"),
+        ("never_ends", SimulationError, "would time out"),
+        ("undefined_parameter", InputError, r"undefined_parameter.cir:3: .*nope"),
+    ],
+)
+def test_awkward_decks_that_must_fail(shared, name, error, message):
+    with pytest.raises(error, match=message):
+        compiled(shared / "decks" / "awkward" / f"{name}.cir")
