@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.circuits.iscas.cells import Cell
-from orchestrator.circuits.iscas.deck import STEP_CONTROL, meter_leakage, with_cells
+from orchestrator.circuits.iscas.deck import SMALL_CURRENTS, STEP_CONTROL, meter_leakage, with_cells
 from orchestrator.circuits.iscas.library import Units
 from orchestrator.circuits.technology import Technology
 
@@ -43,7 +43,7 @@ def leakage_bench(cells: Sequence[Cell], technology: Technology, vdd: float) -> 
             for meter in meters:
                 top.netlist.R(meter, meter, "0", 1)
                 metrics[meter] = f"v({meter})"
-    return top.deck([".op"]), metrics
+    return top.deck([SMALL_CURRENTS, ".op"]), metrics
 
 
 def timing_bench(cell: Cell, technology: Technology, vdd: float) -> Bench:

@@ -64,6 +64,12 @@ def _describe(circuit: GateCircuit, probe: Description, deck: str) -> Descriptio
     seconds = (time.thread_time() - started) / len(origin)
     errors = circuit.fit_error
     reaches = ", ".join(map(str, process.axes))
+    poor_fits = [
+        f"the cell models fit the {metric} to only {error:.0%} (RMS) over {reaches}; truncate "
+        "the variation, or check the result with 'fidelity: transistor'"
+        for metric, error in errors.items()
+        if error > POOR_FIT
+    ]
     return Description(
         identity=digest(circuit.to_json()),
         engine=probe.engine,
@@ -73,11 +79,6 @@ def _describe(circuit: GateCircuit, probe: Description, deck: str) -> Descriptio
         seconds=seconds,
         deck=deck,
         versions=probe.versions,
-        warnings=tuple(
-            f"the cell models fit the {metric} to only {error:.0%} (RMS) over {reaches}; truncate "
-            "the variation, or check the result with 'fidelity: transistor'"
-            for metric, error in errors.items()
-            if error > POOR_FIT
-        ),
+        warnings=(*poor_fits, *(f"in characterising: {text}" for text in probe.warnings)),
         fit_error=errors,
     )

@@ -1,6 +1,6 @@
 """Cell models from ngspice, fitted over the range that a study's variation reaches, and cached."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -45,6 +45,10 @@ class Laboratory:
     axes: Sequence[Axis]
     engine: str
 
+    @property
+    def points(self) -> int:
+        return _TYPICAL_POINTS + _POINTS_PER_AXIS * (len(self.axes) + len(benches.SWEPT))
+
 
 def characterise(
     cells: Sequence[Cell], laboratory: Laboratory, *, timed: bool
@@ -52,21 +56,26 @@ def characterise(
     """The model of each cell, and the description of a probe that vouches for the simulator."""
     probe = _probe(laboratory)
 
-    def cached(cell: Cell) -> CellModel:
-        decks = [benches.leakage_bench([cell], laboratory.technology, laboratory.vdd)]
-        if timed:
-            decks.append(benches.timing_bench(cell, laboratory.technology, laboratory.vdd))
+    def cached(decks: list[benches.Bench], measure: Callable[[], CellModel]) -> CellModel:
         # The probe's identity covers the text of the library and its sections, and the axes.
         key = digest([FORMAT, probe.identity, probe.versions, decks])
         if (stored := recall("cells", key)) is not None:
             return CellModel.from_json(stored)
-        model = _measure(cell, decks, laboratory)
+        model = measure()
         remember("cells", key, model.to_json())
         return model
 
+    def model_of(cell: Cell) -> CellModel:
+        still = benches.leakage_bench([cell], laboratory.technology, laboratory.vdd)
+        leaking = cached([still], lambda: _measure_leakage(cell, still, laboratory))
+        if not timed:
+            return leaking
+        moving = benches.timing_bench(cell, laboratory.technology, laboratory.vdd)
+        return cached([still, moving], lambda: _add_timing(leaking, cell, moving, laboratory))
+
     with ThreadPoolExecutor(_THREADS) as pool:
         widest_first = sorted(cells, key=lambda cell: -cell.pins)
-        models = dict(zip(widest_first, pool.map(cached, widest_first), strict=True))
+        models = dict(zip(widest_first, pool.map(model_of, widest_first), strict=True))
     return {cell.name: models[cell] for cell in cells}, probe
 
 
@@ -85,18 +94,19 @@ def _probe(laboratory: Laboratory) -> Description:
     return about
 
 
-def _measure(cell: Cell, decks: Sequence[benches.Bench], laboratory: Laboratory) -> CellModel:
-    count = _TYPICAL_POINTS + _POINTS_PER_AXIS * (len(laboratory.axes) + 2)
-    with closing(_compile(decks[0], laboratory, {})) as model:
-        x, measured = _simulate(model, _points(model, 2 * count), cell, laboratory)
-    currents = np.array([measured[name] for name in decks[0][1]])
-    leaking = fit_leakage(x, total=currents[0::2], gate=currents[1::2])
-    if len(decks) == 1:
-        return leaking
+def _measure_leakage(cell: Cell, bench: benches.Bench, laboratory: Laboratory) -> CellModel:
+    with closing(_compile(bench, laboratory, {})) as model:
+        x, measured = _simulate(model, _points(model, 2 * laboratory.points), cell, laboratory)
+    currents = np.array([measured[name] for name in bench[1]])
+    return fit_leakage(x, total=currents[0::2], gate=currents[1::2])
 
+
+def _add_timing(
+    leaking: CellModel, cell: Cell, bench: benches.Bench, laboratory: Laboratory
+) -> CellModel:
     sweep = {f"u_{n}": {"distribution": "uniform", "low": -1, "high": 1} for n in benches.SWEPT}
-    with closing(_compile(decks[1], laboratory, {"parameters": sweep})) as model:
-        points = _points(model, count)
+    with closing(_compile(bench, laboratory, {"parameters": sweep})) as model:
+        points = _points(model, laboratory.points)
         points[:_TYPICAL_POINTS, [v.name in sweep for v in model.about.variables]] = 0
         x, measured = _simulate(model, points, cell, laboratory)
     load, slew, delays, slews, capacitances = benches.read_timing(

@@ -12,6 +12,8 @@ from orchestrator.circuits.iscas.design import Block
 from orchestrator.circuits.schematic import Schematic, new_schematic
 from orchestrator.circuits.technology import Technology
 
+SMALL_CURRENTS = ".options gmin=1e-15 abstol=1e-15"
+"""The default shunts and tolerance are picoamperes, which is all that an older process leaks."""
 STEP_CONTROL = ".options chgtol=1e-16 trtol=1"
 """The default charge tolerance exceeds the charge of a gate, so steps would ignore its edges."""
 
@@ -61,7 +63,7 @@ def network_deck(block: Block, stimulus: Stimulus) -> tuple[str, dict[str, str]]
     nets = network.evaluate(np.array(stimulus.vectors).T)
     levels: dict[str, list[bool]] = {net: level.tolist() for net, level in nets.items()}
     _draw_network(top, network, levels, stimulus)
-    testbench = [
+    testbench = [SMALL_CURRENTS] + [
         f".nodeset v({stage.output})={parameters.vdd * levels[stage.output][0]:g}"
         for stage in network.stages
     ]

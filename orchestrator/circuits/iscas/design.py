@@ -16,7 +16,6 @@ from orchestrator.errors import InputError, did_you_mean
 from orchestrator.study import Corner, Study
 from orchestrator.study.values import Several, UserPath, Whole
 
-
 _POSITIVE = ("vdd", "slew")
 
 

@@ -20,7 +20,7 @@ from orchestrator.model import Description, Rows, Status
 LEAKAGE = ("leakage", "subthreshold", "gate")
 
 BLOCK = 128
-"""Samples evaluated together. A short block is padded, so that no row depends on its company."""
+"""Samples evaluated together, which bounds the memory."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ class GateCircuit:
         notes: dict[int, str] = {}
         for start in range(0, len(points), BLOCK):
             given = points[start : start + BLOCK]
-            block = np.zeros((points.shape[1], BLOCK), np.float32)
+            # Never a single column: numpy would sum it in another order, and round differently.
+            block = np.zeros((points.shape[1], max(len(given), 2)), np.float32)
             block[:, : len(given)] = given.T
             x = self.process.deviations(block)
             notes |= {start + row: why for row, why in self.process.beyond_reach(x).items()}
@@ -115,9 +116,10 @@ class GateCircuit:
 
     @cached_property
     def _timing(self) -> Timing | None:
-        if any(cell.arcs is None for cell in self.cells.values()):
-            return None
-        return Timing(self.network, self.cells, self.parameters, self.units)
+        fits = {
+            n: (c.arcs, c.capacitance) for n, c in self.cells.items() if c.arcs and c.capacitance
+        }
+        return Timing(self.network, fits, self.parameters, self.units) if fits else None
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,19 +4,20 @@ The forms are equations 1 and 2 of Li, Tang and Xiao, "A Chip-Level Multi-parame
 Prediction Method Based on Copula Theory", with terms of higher degree where the fit needs them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.arrays import Floats
-from orchestrator.circuits.iscas.polynomial import Fit, Real, evaluate, fit_polynomial
+from orchestrator.circuits.iscas.polynomial import Fit, Singles, fit_polynomial
 
 TOLERANCE = 0.015
 """A fit takes more terms while its error is above this, and they help."""
 
-_NO_CURRENT = 1e-30
+_NO_CURRENT = 1e-60  # has a logarithm, and is 0 in single precision
 _NEGLIGIBLE = 1e-4
 
 
@@ -33,7 +34,7 @@ class Units:
         return cls(30e-12 * growth**1.25, 2e-15 * growth)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class CellModel:
     """Edges are falling, then rising. In a state's number, the first pin is the highest bit."""
 
@@ -46,11 +47,16 @@ class CellModel:
     capacitance: Fit | None = None
     """By edge of the pin, and pin."""
 
-    def currents(self, state: int, x: NDArray[Real]) -> NDArray[Real]:
+    def currents(self, state: int, x: Singles) -> Singles:
         """The subthreshold and the gate current, at the points along the later axes of `x`."""
-        parts = np.exp(evaluate(self.leakage, x, slice(2 * state, 2 * state + 2))[:, 0])
+        parts: Singles = np.exp(self._states[state](x)[:, 0])
         parts[0] -= self.borrowed[state] * parts[1]
         return parts
+
+    @cached_property
+    def _states(self) -> list[Fit]:
+        parts = np.split(self.leakage.coefficients, len(self.borrowed))
+        return [replace(self.leakage, coefficients=each) for each in parts]
 
     def to_json(self) -> dict[str, Any]:
         fits = {"leakage": self.leakage, "arcs": self.arcs, "capacitance": self.capacitance}
@@ -63,7 +69,7 @@ class CellModel:
         return cls(borrowed=tuple(data["borrowed"]), **fits)
 
 
-def arc_shapes(load: NDArray[Real], slew: NDArray[Real]) -> list[NDArray[Real]]:
+def arc_shapes(load: NDArray[Any], slew: NDArray[Any]) -> list[NDArray[Any]]:
     """How an arc may depend on its load and input transition time, besides a constant.
 
     Scaling time and all capacitance alike scales a delay. So do these shapes, which is why they

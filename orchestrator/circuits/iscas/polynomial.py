@@ -1,15 +1,16 @@
 """Polynomials in the deviations of a gate: linear, with the higher terms that the fit needs."""
 
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from orchestrator.arrays import Floats
 
 Singles = NDArray[np.float32]
-Real = TypeVar("Real", np.float32, np.float64)
 Products = tuple[tuple[int, int], ...]
 """For each monomial after the constant: the earlier one, and the axis, whose product it is."""
 
@@ -17,13 +18,27 @@ _PATIENCE = 3
 _WORTHWHILE = 0.98
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Fit:
     products: Products
     coefficients: Floats
     """Responses, by shapes, by monomials."""
     error: float
     """The root mean square of the relative errors at points left out one at a time."""
+
+    def __call__(self, x: Singles) -> Singles:
+        """The polynomial of each response and shape, at the points along the later axes of `x`."""
+        terms = np.empty((len(self.products) + 1, *x.shape[1:]), np.float32)
+        terms[0] = 1
+        for term, (earlier, axis) in enumerate(self.products, start=1):
+            np.multiply(terms[earlier], x[axis], out=terms[term])
+        values: Singles = self._matrix @ terms.reshape(len(terms), -1)
+        return values.reshape(*self.coefficients.shape[:2], *x.shape[1:])
+
+    @cached_property
+    def _matrix(self) -> csr_array:
+        # Not dense: BLAS rounds a column by its position, so a sample would depend on its chunk.
+        return csr_array(self.coefficients.reshape(-1, len(self.products) + 1), dtype=np.float32)
 
     def to_json(self) -> dict[str, Any]:
         coefficients = self.coefficients.tolist()
@@ -33,14 +48,6 @@ class Fit:
     def from_json(cls, data: dict[str, Any]) -> "Fit":
         products = tuple((earlier, axis) for earlier, axis in data["products"])
         return cls(products, np.array(data["coefficients"]), data["error"])
-
-
-def evaluate(fit: Fit, x: NDArray[Real], responses: slice = slice(None)) -> NDArray[Real]:
-    """The polynomial of each response and shape, at the points along the later axes of `x`."""
-    coefficients = fit.coefficients[responses].astype(x.dtype)
-    terms = _monomials(x, fit.products)
-    values = coefficients.reshape(-1, len(terms)) @ terms.reshape(len(terms), -1)
-    return values.reshape(*coefficients.shape[:2], *x.shape[1:])
 
 
 def fit_polynomial(
@@ -102,11 +109,3 @@ def _products(powers: list[tuple[int, ...]]) -> Products:
         )
         for term, power in enumerate(powers[1:], start=1)
     )
-
-
-def _monomials(x: NDArray[Real], products: Products) -> NDArray[Real]:
-    terms = np.empty((len(products) + 1, *x.shape[1:]), x.dtype)
-    terms[0] = 1
-    for term, (earlier, axis) in enumerate(products, start=1):
-        np.multiply(terms[earlier], x[axis], out=terms[term])
-    return terms

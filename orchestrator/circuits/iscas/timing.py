@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from orchestrator.arrays import Ints
 from orchestrator.circuits.iscas.cells import Network, Stage
 from orchestrator.circuits.iscas.design import Parameters
-from orchestrator.circuits.iscas.library import CellModel, Units, arc_shapes
-from orchestrator.circuits.iscas.polynomial import Singles, evaluate
+from orchestrator.circuits.iscas.library import Units, arc_shapes
+from orchestrator.circuits.iscas.polynomial import Fit, Singles
 
 BATCH = 48
 """Stages evaluated together: few enough for their terms to stay in the processor's cache."""
@@ -21,7 +21,8 @@ BATCH = 48
 class _Batch:
     """Stages of one cell, none of which drives another."""
 
-    cell: CellModel
+    arcs: Fit
+    capacitance: Fit
     gates: Ints
     inputs: Ints
     """Pins by stages."""
@@ -29,12 +30,15 @@ class _Batch:
 
 
 class Timing:
-    """The arrays here are indexed by edge (falling, rising), net and sample, in `Units`."""
+    """The arrays here are indexed by edge (falling, rising), net and sample, in `Units`.
+
+    `cells` has the fits of each cell's arcs and of its pins' capacitances.
+    """
 
     def __init__(
         self,
         network: Network,
-        cells: Mapping[str, CellModel],
+        cells: Mapping[str, tuple[Fit, Fit]],
         parameters: Parameters,
         units: Units,
     ) -> None:
@@ -43,7 +47,7 @@ class Timing:
         gate = {name: index for index, name in enumerate(network.gates)}
         self._batches = [
             _Batch(
-                cells[stages[0].cell],
+                *cells[stages[0].cell],
                 np.array([gate[stage.gate] for stage in stages]),
                 np.array([[number[net] for net in stage.inputs] for stage in stages]).T,
                 np.array([number[stage.output] for stage in stages]),
@@ -68,8 +72,7 @@ class Timing:
         arrival = np.broadcast_to(self._start[:, None], load.shape).copy()
         slew = np.full_like(load, self._slew)
         for batch in self._batches:
-            assert batch.cell.arcs is not None
-            terms = evaluate(batch.cell.arcs, x[:, batch.gates])
+            terms = batch.arcs(x[:, batch.gates])
             terms = terms.reshape(2, 2, len(batch.inputs), *terms.shape[1:])
             # Every cell inverts, so a falling output follows a rising input.
             shapes = arc_shapes(load[:, None, batch.outputs], slew[::-1, batch.inputs])
@@ -84,12 +87,8 @@ class Timing:
         return latest * np.float32(self._second)
 
     def _loads(self, x: Singles) -> Singles:
-        pins = []
-        for batch in self._batches:
-            assert batch.cell.capacitance is not None
-            pins.append(
-                evaluate(batch.cell.capacitance, x[:, batch.gates]).reshape(2, -1, x.shape[2])
-            )
+        edges_by_pins = (2, -1, x.shape[2])
+        pins = [b.capacitance(x[:, b.gates]).reshape(edges_by_pins) for b in self._batches]
         loads = np.array([self._pins_on_nets @ edge for edge in np.concatenate(pins, axis=1)])
         loads += self._wires[:, None]
         return loads

@@ -1,0 +1,14 @@
+# ISCAS-85 c7552, an adder and comparator of 3,512 gates, with over 10,000 variables.
+# PDK_ROOT is the folder that holds iscas85/; `make pdks` unpacks one.
+circuit:
+  generator: iscas
+  netlist:  # the first that exists
+    - ${PDK_ROOT}/iscas85/c7552.bench
+    - ${PDK_ROOT}/iscas85/c7552.v
+    - ${PDK_ROOT}/../iscas85/c7552.bench
+
+specs:
+  leakage: {max: 50u}
+  delay: {max: 480p}
+
+method: {name: monte-carlo, samples: 10000}
