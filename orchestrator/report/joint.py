@@ -39,7 +39,7 @@ def _basis(result: JointYield) -> str:
         words[0] += f" among {counted(result.simulations, 'simulation')}"
     if result.family:
         fitted = result.basis == "copula"
-        words.append(f"a {result.family} copula" if fitted else "by their own dependence")
+        words.append(f"by the {result.family} copula" if fitted else "by their own dependence")
     if result.kendall_tau is not None:
         words.append(f"Kendall's τ {result.kendall_tau:.3f}")
     return ", ".join(words) + "."
@@ -57,7 +57,7 @@ def _sections(result: JointYield, surface: bool) -> Iterator[tuple[str, Table]]:
     if surface and (grid := result.surface):
         yield f"Yield by {grid.first} (rows) and {grid.second} (columns)", _surface(grid)
     if reach := result.reach:
-        yield f"Limits for a yield of {100 * reach.wanted:.10g}%", _balanced(reach)
+        yield f"Limits for {100 * reach.wanted:.10g}%, each missed equally often", _balanced(reach)
         if reach.frontier:
             rows = ([quantity(bound.value) for bound in pair] for pair in reach.frontier)
             yield (
@@ -104,7 +104,5 @@ def _surface(surface: Surface) -> Table:
 
 
 def _balanced(reach: Reach) -> Table:
-    rows = [[str(bound), quantity(bound.value)] for bound in reach.balanced]
-    return table(
-        ["each missed equally often", ""], [*rows, ["yield", with_interval(reach.reached)]]
-    )
+    row = [*(quantity(bound.value) for bound in reach.balanced), with_interval(reach.reached)]
+    return table([*map(str, reach.balanced), "yield"], [row], left=0)

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, did_you_mean
 from orchestrator.estimators.joint.analysis import joint_yield
 from orchestrator.estimators.joint.marginals import Bound
 from orchestrator.estimators.joint.result import JointYield
+from orchestrator.estimators.joint.screening import check_options
 from orchestrator.files.tables import match_name
 from orchestrator.methods.draws import generator
 from orchestrator.methods.lines.marginals import sample_marginals
@@ -71,7 +72,9 @@ def joint(
             cause = f"pick one corner with --corner; there are {', '.join(study.corners)}"
             raise InputError(cause, study.place("corners"))
         with open_problem(study, corner, out, jobs=jobs, progress=progress) as circuit:
-            evidence = _simulate(circuit, request, budget)
+            bounds = _bounds_on(circuit, request)
+            check_options(len({it.metric for it in bounds}), family=family, surface=surface)
+            evidence = _simulate(circuit, bounds, budget)
     elif samples is not None or out is not None:
         raise InputError("--samples and --out are for a study; a run or a table is only read")
     else:
@@ -105,27 +108,31 @@ def _read(source: Source, request: Request) -> _Evidence:
     return _Evidence(columns, bounds, list(dict.fromkeys(warnings)))
 
 
-def _simulate(circuit: OpenProblem, request: Request, samples: int) -> _Evidence:
+def _bounds_on(circuit: OpenProblem, request: Request) -> list[Bound]:
     about, study = circuit.about, circuit.study
 
     def find(name: str) -> str:
         if found := match_name(name, about.metrics):
             return found
         advice = did_you_mean(name, about.metrics) or f"; it has {', '.join(about.metrics)}"
-        raise InputError(f"the study has no metric '{name}'{advice}", Place(study.place().file))
+        raise InputError(f"the study has no metric '{name}'{advice}", study.place("metrics"))
 
     def nominal_of(metric: str) -> float:
         if (value := about.nominal[metric]) is None:
             raise _no_nominal(metric)
         return value
 
-    bounds = request.bounds(study.specs, find, nominal_of)
+    return request.bounds(study.specs, find, nominal_of)
+
+
+def _simulate(circuit: OpenProblem, bounds: list[Bound], samples: int) -> _Evidence:
+    about = circuit.about
     limits = tuple(Limit(bound.metric, bound.side, bound.value) for bound in bounds)
     problem = Problem(
         about.variables,
         limits,
         lambda points: judge(circuit.measure(points), about.metrics, limits),
-        study.seed,
+        circuit.study.seed,
     )
     found = sample_marginals(problem, samples)
     columns = {

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.stats import kendalltau
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError, did_you_mean
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.joint.bootstrap import BETWEEN
@@ -17,7 +16,12 @@ from orchestrator.estimators.joint.marginals import Bound, Tail
 from orchestrator.estimators.joint.model import JointModel
 from orchestrator.estimators.joint.multinormal import GaussianCopula
 from orchestrator.estimators.joint.result import Candidate, JointYield, Marginal
-from orchestrator.estimators.joint.screening import check_rows, heavy_ties, missing_values
+from orchestrator.estimators.joint.screening import (
+    check_options,
+    check_rows,
+    heavy_ties,
+    missing_values,
+)
 from orchestrator.estimators.joint.selection import Fit, fit_copulas
 from orchestrator.estimators.joint.surface import limits_for, yield_surface
 
@@ -34,12 +38,13 @@ def joint_yield(
     """The yield at `bounds`, from independent rows in which NaN marks a missing value."""
     names = tuple(dict.fromkeys(bound.metric for bound in bounds))
     values = np.column_stack([columns[name] for name in names])
+    check_options(len(names), family=family, surface=surface)
     check_rows(names, values)
     complete = values[np.isfinite(values).all(axis=1)]
     rows = EmpiricalCopula.of(complete)
     tails = tuple(Tail.of(bound, complete[:, names.index(bound.metric)]) for bound in bounds)
     fits = fit_copulas(rows) if len(names) > 1 else ()
-    fit = _choose(fits, family)
+    fit = next((fit for fit in fits if family in (None, fit.name)), None)
     model = JointModel(names, tails, rows, len(values), fit)
     doubts = (heavy_ties(names, complete) or _misfit(model, fit, rng)) if fit else []
     if doubts and family is None:
@@ -69,17 +74,6 @@ def joint_yield(
         reach=None if wanted is None else limits_for(model, wanted, rng),
         warnings=(*missing_values(names, values), *doubts),
     )
-
-
-def _choose(fits: Sequence[Fit], family: str | None) -> Fit | None:
-    by_name = {fit.name: fit for fit in fits}
-    if family is None:
-        return fits[0] if fits else None
-    if family not in by_name:
-        offered = ", ".join(sorted(by_name)) or "none, since it takes two metrics"
-        advice = did_you_mean(family, by_name) or f"; on offer: {offered}"
-        raise InputError(f"there is no copula '{family}' for these limits{advice}")
-    return by_name[family]
 
 
 def _misfit(model: JointModel, fit: Fit, rng: np.random.Generator) -> list[str]:

@@ -21,13 +21,20 @@ REPLICATES = 1000
 _REFITS = 100
 _MOST_ROWS = 1000
 _STEP = 0.02
-_SWEEPS = 40
+_SWEEPS = 100
 
 
 def box_of(shares: Floats) -> tuple[Floats, Floats]:
     """The limits on the copula's uniforms."""
     low = shares[..., BELOW]
     return low, np.maximum(1 - shares[..., ABOVE], low)
+
+
+def possible(yields: Floats, shares: Floats) -> Floats:
+    """`yields` within Fréchet's bounds, which no dependence can take them beyond."""
+    passing = shares[..., BETWEEN]
+    least = np.maximum(1 - (1 - passing).sum(axis=-1), 0.0)
+    return np.clip(yields, least, passing.min(axis=-1))
 
 
 def refit(copula: PairCopula | GaussianCopula, ranks: Floats, rng: np.random.Generator) -> Copula:
@@ -93,11 +100,13 @@ class Patterns:
         """Each replicate's yield, once raked to these marginals. Raking keeps the odds ratios."""
         frequencies = self.frequencies.copy()
         for _ in range(_SWEEPS):
+            before = frequencies[:, 0].copy()
             for metric, sides in enumerate(self.sides.T):
                 present = frequencies @ np.eye(3)[sides]
                 frequencies *= (shares[..., metric, :] / np.maximum(present, 1e-300))[:, sides]
-        passing = shares[..., BETWEEN]
-        return np.clip(frequencies[:, 0], 1 - (1 - passing).sum(axis=-1), passing.min(axis=-1))
+            if np.abs(frequencies[:, 0] - before).max() < 0.02 * before.std():
+                break
+        return frequencies[:, 0]
 
 
 def _simplest(shares: Floats) -> Ints:

@@ -41,11 +41,6 @@ class PairCopula:
     strength: Floats
 
     @property
-    def name(self) -> str:
-        plain = self.family.signed or not self.rotation
-        return self.family.name if plain else f"{self.family.name}-{self.rotation}"
-
-    @property
     def parameter(self) -> float:
         size = float(self.family.parameter(self.strength))
         return -size if self.family.signed and self.rotation else size
@@ -148,3 +143,10 @@ CLAYTON = Family("clayton", lambda s: 2 * np.expm1(s), _clayton_cdf, _clayton_lo
 GUMBEL = Family("gumbel", np.exp, _gumbel_cdf, _gumbel_log_density, False)
 FRANK = Family("frank", lambda s: 6 * np.expm1(s), _frank_cdf, _frank_log_density, True)
 GAUSSIAN = Family("gaussian", np.tanh, _gaussian_cdf, _gaussian_log_density, True)
+
+CANDIDATES = {
+    f"{family.name}-{rotation}" if rotation else family.name: (family, rotation)
+    for family in (GAUSSIAN, FRANK, GUMBEL, CLAYTON)
+    for rotation in ((0,) if family.signed else (0, 90, 180, 270))
+}
+"""By name. A signed family is also turned by 90 degrees, where the dependence is negative."""

@@ -16,6 +16,7 @@ from orchestrator.estimators.joint.bootstrap import (
     REPLICATES,
     Patterns,
     box_of,
+    possible,
     refit,
 )
 from orchestrator.estimators.joint.empirical import EmpiricalCopula
@@ -88,7 +89,10 @@ class JointModel:
         lacking = self.total - self.measured
         measured = rng.beta(self.measured, lacking, REPLICATES) if lacking else 1.0
         if any(tail.bound.missed for tail in self.tails):
-            ends = [best, *np.quantile(measured * patterns.yields_at(shares), _TAILS)]
+            # Most of a row either way makes up for counts being whole.
+            raked, row = patterns.yields_at(shares), 0.75 / self.measured
+            low, high = (measured * possible(raked + lean, shares) for lean in (-row, row))
+            ends = [best, np.quantile(low, _TAILS[0]), np.quantile(high, _TAILS[1])]
         else:
             count = round(float(self.yields(self.missed, self.rows)) * self.total)
             exact = clopper_pearson(count, self.total)

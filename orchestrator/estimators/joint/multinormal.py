@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from orchestrator.arrays import Floats
 
-_POINTS = 1024
+_POINTS, _POINTS_IN_A_STACK = 1024, 128
 _INSIDE = 1e-16
 # Keeps the matrix invertible when one metric is a function of the others.
 _RIDGE = 1e-9
@@ -64,9 +64,10 @@ def _integrate(correlation: Floats, low: Floats, high: Floats) -> Floats:
     """
     factor = np.linalg.cholesky(correlation)[..., None]
     below, above = ndtri(low)[..., None], ndtri(high)[..., None]
-    probability: Floats = np.ones(_POINTS)
+    points = _points(low.shape[-1], _POINTS if correlation.ndim == 2 else _POINTS_IN_A_STACK)
+    probability: Floats = np.ones(1)
     drawn: list[Floats] = []
-    for row, uniform in enumerate(_points(low.shape[-1])):
+    for row, uniform in enumerate(points):
         mean = sum(factor[..., row, column, :] * z for column, z in enumerate(drawn))
         start, stop = (
             ndtr((limit[..., row, :] - mean) / factor[..., row, row, :]) for limit in (below, above)
@@ -78,6 +79,6 @@ def _integrate(correlation: Floats, low: Floats, high: Floats) -> Floats:
 
 
 @cache
-def _points(dimensions: int) -> Floats:
-    points: Floats = qmc.Sobol(dimensions, scramble=False).random(_POINTS).T + 0.5 / _POINTS
+def _points(dimensions: int, count: int) -> Floats:
+    points: Floats = qmc.Sobol(dimensions, scramble=False).random(count).T + 0.5 / count
     return points

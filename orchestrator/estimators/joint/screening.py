@@ -1,14 +1,26 @@
-"""What rows must be like for a copula to be fitted to them."""
+"""What the request and the rows must be like for a copula to be fitted."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, did_you_mean
+from orchestrator.estimators.joint.families import CANDIDATES, GAUSSIAN
 
 LEAST_ROWS = 20
 _HEAVY_TIES = 0.1
+
+
+def check_options(metrics: int, *, family: str | None, surface: bool) -> None:
+    """Refuse what limits on this many metrics cannot give."""
+    if metrics < 2 and (surface or family):
+        raise InputError(f"a {'surface' if surface else 'copula'} needs limits on two metrics")
+    if family is not None and family not in CANDIDATES:
+        advice = did_you_mean(family, CANDIDATES) or f"; there are {', '.join(CANDIDATES)}"
+        raise InputError(f"there is no copula '{family}'{advice}")
+    if metrics > 2 and family not in (None, GAUSSIAN.name):
+        raise InputError(f"the {family} copula takes two metrics; for more there is the gaussian")
 
 
 def check_rows(names: Sequence[str], values: Floats) -> None:

@@ -10,10 +10,8 @@ from scipy.optimize import minimize_scalar
 from orchestrator.arrays import Floats
 from orchestrator.estimators.joint.empirical import EmpiricalCopula
 from orchestrator.estimators.joint.families import (
-    CLAYTON,
-    FRANK,
+    CANDIDATES,
     GAUSSIAN,
-    GUMBEL,
     STRONGEST,
     WEAKEST,
     Family,
@@ -58,18 +56,11 @@ def fit_copulas(rows: EmpiricalCopula) -> tuple[Fit, ...]:
     if ranks.shape[1] > 2:
         return (_fit_many(rows),)
     u, v = np.ascontiguousarray(ranks.T)
-    copulas = [
-        _fit_pair(family, rotation, u, v)
-        for family in (GAUSSIAN, FRANK, GUMBEL, CLAYTON)
-        for rotation in (
-            (0 if np.cov(u, v)[0, 1] >= 0 else 90,) if family.signed else (0, 90, 180, 270)
-        )
-    ]
-    observed = _observed(rows, 0, 1)
-    fits = [
-        Fit(c.name, c, float(c.log_likelihood(u, v)), 1, *_judge(_expected(c), observed, len(u)))
-        for c in copulas
-    ]
+    observed, falling, fits = _observed(rows, 0, 1), np.cov(u, v)[0, 1] < 0, []
+    for name, (family, rotation) in CANDIDATES.items():
+        copula = _fit_pair(family, 90 if family.signed and falling else rotation, u, v)
+        verdict = _judge(_expected(copula), observed, len(u))
+        fits.append(Fit(name, copula, float(copula.log_likelihood(u, v)), 1, *verdict))
     return tuple(sorted(fits, key=lambda fit: fit.aic))
 
 

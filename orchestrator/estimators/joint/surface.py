@@ -6,6 +6,7 @@ from functools import partial
 from math import isfinite
 
 import numpy as np
+from scipy.special import ndtr
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError
@@ -23,8 +24,7 @@ _TRADES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
 def yield_surface(model: JointModel) -> Surface:
     """Over the first limit and the first on another metric, across the range of the rows."""
     pair = _moving_pair(model)
-    if pair is None:
-        raise InputError("a yield surface needs limits on two metrics")
+    assert pair is not None
     first, second = (model.tails[index] for index in pair)
     across, down = _grid(first), _grid(second)
     missed = np.tile(model.missed, (_GRID, _GRID, 1))
@@ -91,8 +91,10 @@ def _moving_pair(model: JointModel) -> tuple[int, int] | None:
 
 
 def _grid(tail: Tail) -> Floats:
-    ends = np.quantile(tail.ordered, (0.02, 0.999))
-    return tail.bound.sign * np.linspace(ends[0], ends[1], _GRID)
+    """Even steps of the normal score suit a skewed metric. An even part keeps tied ones apart."""
+    quantiles: Floats = np.quantile(tail.ordered, ndtr(np.linspace(-2, 2.8, _GRID)))
+    even = np.linspace(quantiles[0], quantiles[-1], _GRID)
+    return tail.bound.sign * (0.98 * quantiles + 0.02 * even)
 
 
 def _counted_surface(model: JointModel, missed: Floats, pair: tuple[int, int]) -> Floats:

@@ -16,6 +16,7 @@ _ROUNDS = 14
 # How much of a line's probability may hang on a last secant step, on a bracket that is then halved,
 # and on a stretch that was never reached. Only the last errs to one side.
 _SECANT, _BRACKET, _UNSEEN = 0.02, 0.1, 0.001
+_NUDGE = 0.004
 _AGREEMENT = 1.5
 _LONGEST_STEP = 3.0
 
@@ -82,6 +83,7 @@ class _Search:
         self.margins = np.full(self.ends.shape, np.nan)
         self.latest = np.clip(bundle.plane.offset, *self.ends)
         self.guess = np.full(len(bundle), np.nan)
+        self.nudge = np.zeros(len(bundle))
         self.slope = np.full(len(bundle), bundle.plane.slope)
         self.trusted = np.zeros(len(bundle), dtype=bool)
 
@@ -89,6 +91,11 @@ class _Search:
     def bracketed(self) -> Bools:
         both: Bools = self.seen[0] & self.seen[1]
         return both
+
+    @property
+    def _guess_inside(self) -> Bools:
+        inside: Bools = (self.ends[0] < self.guess) & (self.guess < self.ends[1])
+        return inside
 
     def record(self, lines: Ints, positions: Floats, trials: Trials) -> None:
         margins, side = _margins(trials, self.bundle.plane.limit), trials.failed.astype(np.int64)
@@ -103,7 +110,12 @@ class _Search:
         self.seen[side, lines], self.latest[lines] = True, positions
         guess = positions - margins / slope
         inside = (self.ends[0, lines] <= guess) & (guess <= self.ends[1, lines])
-        self.guess[lines], self.slope[lines] = guess, slope
+        # Where the secant's own point has no margin the root is close by, so look just beside it.
+        hit = np.isnan(margins) & np.isclose(positions, self.guess[lines], rtol=0, atol=1e-9)
+        first = _NUDGE / max(self.bundle.plane.tilt, 1)
+        self.nudge[lines] = np.where(hit, np.maximum(5 * self.nudge[lines], first), 0.0)
+        beside = positions + (1 - 2 * side) * self.nudge[lines]
+        self.guess[lines], self.slope[lines] = np.where(hit, beside, guess), slope
         self.trusted[lines] = inside & (np.abs(np.log(slope / before)) < np.log(_AGREEMENT))
 
     def roots(self) -> Floats:
@@ -120,14 +132,15 @@ class _Search:
         scale = np.maximum(own, min(chance, 1 - chance))
         between, step = bundle.mass(*self.ends), bundle.mass(self.latest, roots)
         settled = between <= np.where(self.bracketed, _BRACKET, _UNSEEN) * scale
+        settled &= ~(self._guess_inside & (self.nudge > 0))
         settled |= self.trusted & (step <= _SECANT * scale)
         return np.where(settled, 0.0, np.where(self.trusted, step, between))
 
     def next_positions(self, stride: float) -> Floats:
         low, high = self.ends
-        edge = np.where(self.trusted, 0.0, 0.05 * (high - low))
-        usable = (low < self.guess) & (self.guess < high)
-        inner = np.where(usable, np.clip(self.guess, low + edge, high - edge), (low + high) / 2)
+        edge = np.where(self.trusted | (self.nudge > 0), 0.0, 0.05 * (high - low))
+        guess = np.clip(self.guess, low + edge, high - edge)
+        inner = np.where(self._guess_inside, guess, (low + high) / 2)
         blind = min(stride, _LONGEST_STEP)
         step = np.abs(self.guess - self.latest)
         step = np.minimum(np.where(step > 0, step, blind), _LONGEST_STEP)
