@@ -5,15 +5,18 @@ chip on target. Each is learnt from a few chips and judged on all the others.
 """
 
 import argparse
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from orchestrator import run
+from orchestrator.circuits.models import build_model
 from orchestrator.files.bundled import bundled
 from orchestrator.report import style
 from orchestrator.report.console import make_console, table
 from orchestrator.workflows.fuse import fuse_model
+from orchestrator.workflows.inputs import points_of
 
 INPUTS = ("frequency", "current", "bias", "amplitude")
 CHIPS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30)
@@ -23,7 +26,7 @@ POLICIES = {
     "first wafer's policy": ("early", style.MUTED),
 }
 FOLDER = Path("build/ring_tuning")
-TARGET, STEP = 4e9, 0.08  # `target` and `vstep` in the deck
+TARGET, STEP = 3.6e9, 0.05  # `target` and `vstep` in the deck
 
 
 def wafer(number, chips, jobs):
@@ -40,6 +43,19 @@ def tuned_frequency(chips, volts):
     below, above = STEP / (middle - low), STEP / (high - middle)
     slope = below + (above - below) / (high - low) * (2 * TARGET - low - middle)
     return TARGET + (volts - chips["best_vctl"]) / slope
+
+
+def interpolation_error(found, count):
+    """The most that `tuned_frequency` differs from simulating a chip again, tuned near its best."""
+    chips, errors = found.samples().metrics, []
+    volts = chips["best_vctl"] + np.resize([0.003, -0.003], len(chips["best_vctl"]))
+    for chip in range(count):
+        study = found.study.revised(parameters=found.study.parameters | {"vctl": volts[chip]})
+        with closing(build_model(study, None)) as model:
+            values = model.simulate(points_of(found, None, [chip])).values[0]
+            simulated = values[model.about.metrics.index("frequency")]
+        errors.append(abs(tuned_frequency(chips, volts)[chip] / simulated - 1))
+    return max(errors)
 
 
 def tuned_yields(first, second, spec, count, rng):
@@ -80,6 +96,9 @@ def main():
     ]
     rows.append(["untuned", *[f"{untuned:.1f}"] * len(CHIPS)])
     make_console().print(table(["yield in % at chips", *map(str, CHIPS)], rows))
+    checked = 1 if arguments.quick else 10
+    error = interpolation_error(wafers[1], checked)
+    print(f"Tuned frequencies lie within {error:.2%} of simulating {checked} chip(s) again.")
     with style.figure() as fig:
         xlabel = "chips characterised on the second wafer"
         ax = style.axes(fig, title="Yield after tuning", xlabel=xlabel, ylabel="yield, %")
@@ -88,7 +107,7 @@ def main():
         ax.axhline(untuned, color=style.MUTED, linestyle=":", label="untuned")
         style.log_axis(ax, "x")
         ax.set_ylim(0, 102)
-        ax.legend()
+        ax.legend(loc="center right")
         style.save(fig, FOLDER / "yield.png")
 
 

@@ -106,9 +106,7 @@ def yield_interval(early: float, passed: int, total: int) -> tuple[float, float]
     """The yields that an exact test does not reject, for a test that favours yields near `early`.
 
     It covers at any true yield, however wrong `early` is. The prior decides only its width:
-    narrower than Clopper and Pearson's when the stages agree, and wider when they do not. This is
-    the construction of Pratt, "Shorter Confidence Intervals for the Mean of a Normal Distribution
-    with Known Variance", applied to counts.
+    narrower than Clopper and Pearson's when the stages agree, and wider when they do not.
     """
     near = clopper_pearson(passed, total, confidence=1 - 1e-4)
     grid = np.union1d(expit(np.linspace(-25, 25, 1001)), np.linspace(near.low, near.high, 1001))

@@ -20,10 +20,7 @@ def basis(points: Floats, terms: int) -> Floats:
 
 
 def terms_for(points: Floats) -> int:
-    """Where the series of these samples should end: further terms add more noise than detail.
-
-    After Hart, "On the Choice of a Truncation Point in Fourier Series Density Estimation".
-    """
+    """Where the series of these samples should end: further terms add more noise than detail."""
     if len(points) < _FEWEST_TO_JUDGE:
         return _FEWEST_TERMS
     values = basis(points, MOST_TERMS)

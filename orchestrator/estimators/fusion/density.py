@@ -8,8 +8,9 @@ from scipy.special import kolmogorov
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError
+from orchestrator.estimators.fusion.axes import linear_axis, normal_axis
 from orchestrator.estimators.fusion.cosines import MOST_TERMS, basis, fit_series, terms_for
-from orchestrator.estimators.fusion.curves import GRID_POINTS, Curve
+from orchestrator.estimators.fusion.curves import Curve
 from orchestrator.estimators.fusion.moments import FusedMoments, fuse_moments, spread_of
 from orchestrator.estimators.fusion.priors import DISAGREEMENT, Prior, priors_to_try
 
@@ -20,9 +21,8 @@ _WIDTHS: dict[Prior, tuple[float, ...]] = {
 """The paper's λ, from the strongest prior to the weakest."""
 _FOLDS = 5
 # A weaker prior must score better by this many standard errors: among ten samples, one of the
-# weaker ones comes out a little ahead by chance in most runs.
-_LEAD = 1.5
-_MARGIN = 0.05
+# weaker ones comes out a little ahead by chance in most runs, and would thin the tails.
+_LEAD = 2.5
 # Moving or stretching the early samples by a noisy figure costs accuracy, so it takes good cause.
 _CLEAR_CAUSE = DISAGREEMENT / 5
 # Past this many late samples, a histogram of them tells the series all that they do.
@@ -42,6 +42,7 @@ class FusedDensity:
     """The prior's share in what is known of the coefficients, averaged by their size."""
     moved: float
     stretched: float
+    """What aligning the early samples added to their mean, and the factor on their spread."""
     moments: FusedMoments
     agreement: float
     """The p-value of the late samples, were the centre of the prior their distribution."""
@@ -60,7 +61,8 @@ def fuse_density(
 
     The early samples are first moved by the known `shift` or, without one that the late samples
     bear out, towards their mean; and they are stretched if the spreads clearly differ.
-    `as_published` makes none but the known shift, and follows the best score however slim its lead.
+    `as_published` makes none but the known shift, runs the cosines along the metric itself, and
+    follows the best score however slim its lead.
     """
     moments = fuse_moments(early, late, shift=shift or 0.0)
     if not spread_of(early):
@@ -69,45 +71,52 @@ def fuse_density(
         raise InputError("the late samples are all equal, so they have no density")
     if terms is not None and not 1 <= terms <= MOST_TERMS:
         raise InputError(f"the number of cosines must be from 1 to {MOST_TERMS}, not {terms}")
-    moved, stretched = (shift or 0.0, 1.0) if as_published else _alignment(moments, shift)
-    early = early.mean() + moved + stretched * (early - early.mean())
-
-    low, high = min(early.min(), late.min()), max(early.max(), late.max())
-    low, span = low - _MARGIN * (high - low), (1 + 2 * _MARGIN) * (high - low)
-    early_points, points = (early - low) / span, (late - low) / span
-    terms = terms or max(terms_for(early_points), terms_for(points))
-    series = basis(early_points, terms).mean(axis=0)
+    centre = early + (shift or 0.0) if as_published else _aligned(early, late, shift, moments)
+    axis = (linear_axis if as_published else normal_axis)(centre, late)
+    points = axis.places(late)
+    series = axis.series[: terms or max(axis.terms, terms_for(points))]
     # No early coefficient is known better than this, so none may pin its late one to zero.
     sizes = np.hypot(series, 1 / math.sqrt(len(early)))
     lead = 0.0 if as_published else _LEAD
     kind, width, fitted = _cross_validated(points, series, sizes, prior, lead)
-
-    grid = np.linspace(0, 1, GRID_POINTS)
-    x, waves = low + span * grid, basis(grid, terms)
-    information = np.sum(basis(points, terms) ** 2, axis=0)
+    information = np.sum(basis(points, len(series)) ** 2, axis=0)
     shares = 1 / (1 + information * (width * sizes) ** 2)
     return FusedDensity(
-        curve=Curve.of(x, 1 + waves @ fitted),
-        early=Curve.of(x, 1 + waves @ series),
+        curve=axis.curve(fitted),
+        early=axis.curve(series),
         prior=kind,
         width=width,
-        terms=terms,
+        terms=len(series),
         prior_weight=float(np.average(shares, weights=sizes**2)),
-        moved=moved,
-        stretched=stretched,
+        moved=float(np.mean(centre - early)),
+        stretched=round(spread_of(centre) / spread_of(early), 9),
         moments=moments,
-        agreement=_agreement(early, late),
+        agreement=_agreement(centre, late),
     )
 
 
-def _alignment(moments: FusedMoments, shift: float | None) -> tuple[float, float]:
+def _aligned(early: Floats, late: Floats, shift: float | None, moments: FusedMoments) -> Floats:
+    """The early samples brought to the late ones: by adding to them, or by scaling them."""
+    added = _moved(early, shift, moments)
+    median = float(np.median(early))
+    wide = min(early.min(), late.min()) > 0 and early.std() > early.mean() / 2
+    if not wide or median + (shift or 0.0) <= 0:
+        return added
+    # A positive metric that spreads so widely, such as leakage, more often changes by a factor.
+    gain = None if shift is None else math.log1p(shift / median)
+    logs = fuse_moments(np.log(early), np.log(late), shift=gain or 0.0)
+    scaled = early * np.exp(_moved(np.log(early), gain, logs) - np.log(early))
+    return added if _agreement(added, late) > _agreement(scaled, late) / DISAGREEMENT else scaled
+
+
+def _moved(early: Floats, shift: float | None, moments: FusedMoments) -> Floats:
     mean, std = moments.mean, moments.std
     moved = shift or 0.0
-    if shift is None or mean.agreement < _CLEAR_CAUSE:
+    if mean.plain and (shift is None or mean.agreement < _CLEAR_CAUSE):
         # Twice the fused mean's caution: here a needless move also unsettles cross-validation.
-        assert mean.plain is not None
         moved += max(0.0, 1 - 2 * mean.prior_weight) * (mean.plain.estimate - mean.prior)
-    return moved, std.fused.estimate / std.prior if std.agreement < _CLEAR_CAUSE else 1.0
+    stretch = std.fused.estimate / std.prior if std.agreement < _CLEAR_CAUSE else 1.0
+    return early + moved + (stretch - 1) * (early - float(early.mean()))
 
 
 def _cross_validated(

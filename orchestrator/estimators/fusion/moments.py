@@ -52,8 +52,8 @@ def fuse_moments(
 
 
 def spread_of(values: Floats) -> float:
-    """The sample standard deviation; exactly 0 for equal values, whatever their rounding."""
-    return float(values.std(ddof=1)) if np.ptp(values) > 0 else 0.0
+    """The sample standard deviation; exactly 0 for values that differ only in their rounding."""
+    return float(values.std(ddof=1)) if np.ptp(values) > 1e-13 * abs(values[0]) else 0.0
 
 
 def shrunk_mean(early: Floats, late: Floats) -> tuple[float, float]:

@@ -40,8 +40,7 @@ class Pivot:
         """An interval that is narrower within about `width` of `prior`, and wider away from it.
 
         The test of each candidate value spends most of its 5% in the tail that faces the prior.
-        Any such split gives the same coverage, so long as the late data have no say in it (Yu and
-        Hoff, "Adaptive Multigroup Confidence Intervals with Constant Coverage").
+        Any such split gives the same coverage, so long as the late data have no say in it.
         """
         least = _LEAST_SHARE * _MISS
         first, last = self._at(np.array([least, 1 - least]))

@@ -1,12 +1,13 @@
 """A late-stage regression from a few samples, its coefficients held near the early stage's."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import fdtrc, stdtr
 
-from orchestrator.arrays import Floats
+from orchestrator.arrays import Bools, Floats
 from orchestrator.errors import InputError
 from orchestrator.estimators.fusion.polynomial import Polynomial, Terms, expand, terms_of
 from orchestrator.estimators.fusion.priors import Prior, priors_to_try
@@ -19,6 +20,9 @@ _USUAL_WIDTH: dict[Prior, float] = {"value": 0.15, "magnitude": 1.0}
 _WIDTH_DOUBT: dict[Prior, float] = {"value": 1.5, "magnitude": 0.75}
 _NOISE_DOUBT = 1.0
 _DOUBTS = np.linspace(-5, 5, 41)
+# The paper's priors pin a coefficient that was near zero, however plainly it has grown. So its
+# size may be floored at a share of the typical one, if that gains more deviance than this cost.
+_FLOORS = {0.0: 0.0, 0.3: 1.0, 1.0: 2.0}
 # Measurements carry six or seven digits, so no fit is taken to be more exact than this.
 _LEAST_NOISE = 1e-6
 
@@ -57,8 +61,22 @@ class FusedModel:
 class _Early:
     intercept: float
     coefficients: Floats
-    doubt: Floats
     noise: float
+    doubt: float
+    """About how well a coefficient is known."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Candidate:
+    """A prior: each coefficient is normal about its `centre`, with a spread of `width·size`."""
+
+    deviance: float
+    width: float
+    ratio: float
+    kind: Prior
+    centre: Floats
+    sizes: Floats
+    ridge: Ridge
 
 
 def fuse_regression(
@@ -92,28 +110,23 @@ def fuse_regression(
     def fit(intercept: float, coefficients: Floats, misses: Floats | None) -> Fit:
         return Fit(Polynomial(centres, scales, chosen, coefficients, intercept), misses)
 
-    sizes = np.hypot(seen.coefficients, seen.doubt)
-    # Together, the terms that are new may matter as much as the change in those that are not.
     new = np.array([not known[list(term)].all() for term in chosen])
-    sizes[new] = np.linalg.norm(sizes) / math.sqrt(max(new.sum(), 1))
-    ridge = Ridge(features * sizes)
-    means = {kind: seen.coefficients * (kind == "value") for kind in priors_to_try(prior)}
-    left = {kind: late - features @ mean for kind, mean in means.items()}
-    _, width, ratio, kind = min((*_likeliest(ridge, left[k], seen.noise, k), k) for k in means)
-    intercept, moves = ridge.solve(left[kind], ratio)
-    learnt = (ridge.centred.T @ ridge.left) ** 2 @ (1 / (ridge.spectrum + 1 / ratio))
+    best = min(_candidates(features, late, seen, new, prior), key=lambda found: found.deviance)
+    ridge, left = best.ridge, late - features @ best.centre
+    intercept, moves = ridge.solve(left, best.ratio)
+    learnt = (ridge.centred.T @ ridge.left) ** 2 @ (1 / (ridge.spectrum + 1 / best.ratio))
 
     plain = Ridge(features)
     misses = late - seen.intercept - features @ seen.coefficients
     offset_agreement, scatter_agreement = _agreements(misses, seen.noise, len(early))
     return FusedModel(
-        fused=fit(intercept, means[kind] + sizes * moves, ridge.held_out(left[kind], ratio)),
+        fused=fit(intercept, best.centre + best.sizes * moves, ridge.held_out(left, best.ratio)),
         plain=fit(*plain.solve(late, math.inf), plain.held_out(late, math.inf)),
         early=fit(seen.intercept, seen.coefficients, misses),
         early_noise=seen.noise,
-        prior=kind,
-        width=width,
-        prior_weight=float(np.clip(1 - np.average(learnt, weights=sizes**2), 0, 1)),
+        prior=best.kind,
+        width=best.width,
+        prior_weight=float(np.clip(1 - np.average(learnt, weights=best.sizes**2), 0, 1)),
         offset=float(misses.mean()),
         offset_agreement=offset_agreement,
         scatter_agreement=scatter_agreement,
@@ -136,15 +149,28 @@ def _fit_early(features: Floats, response: Floats) -> _Early:
         sparse = fit_sparse(features, response)
         intercept, coefficients, noise = sparse.intercept, sparse.dense(columns), sparse_noise
     noise = max(noise, _LEAST_NOISE * float(response.std()))
-    # No early coefficient is known better than this, so none may pin its late one to zero.
-    doubt = np.full(columns, noise / math.sqrt(rows))
-    return _Early(intercept, coefficients, doubt, noise)
+    return _Early(intercept, coefficients, noise, noise / math.sqrt(rows))
 
 
 def _sparse_error(features: Floats, response: Floats) -> float:
     held = np.arange(len(response)) % 5 == 0
     fit = fit_sparse(features[~held], response[~held])
     return float(np.sqrt(np.mean((fit.predict(features[held]) - response[held]) ** 2)))
+
+
+def _candidates(
+    features: Floats, late: Floats, early: _Early, new: Bools, prior: Prior | None
+) -> Iterator[_Candidate]:
+    typical = float(np.sqrt(np.mean(early.coefficients**2)))
+    for floor, cost in _FLOORS.items():
+        sizes = np.hypot(early.coefficients, max(early.doubt, floor * typical))
+        # Together, the terms that are new may matter as much as the change in those that are not.
+        sizes[new] = np.linalg.norm(sizes[~new]) / math.sqrt(max(new.sum(), 1))
+        ridge = Ridge(features * sizes)
+        for kind in priors_to_try(prior):
+            centre = early.coefficients * (kind == "value")
+            deviance, width, ratio = _likeliest(ridge, late - features @ centre, early.noise, kind)
+            yield _Candidate(deviance + cost, width, ratio, kind, centre, sizes, ridge)
 
 
 def _likeliest(

@@ -116,7 +116,11 @@ def _density(fig: Figure, answer: DensityAnswer) -> None:
     shown = late[:500]
     left.plot(shown, np.zeros(len(shown)), "|", color=INK, markersize=10, label="late samples")
     limits = (answer.within.limits.min, answer.within.limits.max) if answer.within else ()
+    seen = [*map(result.curve.quantile, (0.001, 0.999)), late.min(), late.max()]
+    seen += [limit for limit in limits if limit is not None]
+    margin = 0.05 * (max(seen) - min(seen))
     for ax in (left, right):
+        ax.set_xlim(min(seen) - margin, max(seen) + margin)
         for limit in limits:
             if limit is not None:
                 ax.axvline(limit, color=RED, linewidth=1)

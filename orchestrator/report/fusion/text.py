@@ -1,5 +1,6 @@
 """Fused answers in words and tables. Made from their JSON, which is all that a run keeps."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -92,7 +93,7 @@ def _density(answer: Json) -> list[Block]:
     blocks.append(Grid(["", "fused", "95% interval", "late alone"], rows))
     blocks.append(_prior_line(answer, counted(answer["terms"], "cosine")))
     if answer["moved"] or answer["stretched"] != 1:
-        known = "the known shift of " if answer["moved"] == answer["shift"] else ""
+        known = "the known shift of " if math.isclose(answer["moved"], answer["shift"] or 0) else ""
         stretch = f" and stretched {answer['stretched']:.3g}×" * (answer["stretched"] != 1)
         moved = quantity(answer["moved"])
         blocks.append(Line(f"The early samples were first moved by {known}{moved}{stretch}."))

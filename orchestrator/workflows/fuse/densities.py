@@ -66,19 +66,30 @@ def fuse_density(
     limits = limits or _spec(stages, column.metric)
     within = _within(stages, column, result.curve, limits) if limits else None
 
-    warnings = [*stages.warnings, *notes, *moment_cautions(column, result.moments, tests=3)]
+    found = tuple(_quantile(level, result.curve, kernel, column.late) for level in quantiles)
+    shares = [*quantiles, *([within.fused.estimate] if within else [])]
+    warnings = [*stages.warnings, *notes, *_cautions(column, result, shares)]
+    return DensityAnswer(column, result, kernel, found, within, once(warnings))
+
+
+def _cautions(column: Column, result: density.FusedDensity, shares: list[float]) -> list[str]:
+    cautions = moment_cautions(column, result.moments, tests=3)
     if result.agreement < DISAGREEMENT / 3:
         what = f"the shape of '{column.metric}'"
-        warnings.append(disagreement(what, result.agreement, "take more late samples"))
-    tails = [*quantiles, *([within.fused.estimate] if within else [])]
+        cautions.append(disagreement(what, result.agreement, "take more late samples"))
     reach = _FEWEST_IN_A_TAIL / max(len(column.early), len(column.late))
-    if any(min(share, 1 - share) < reach for share in tails):
-        warnings.append(
+    if any(min(share, 1 - share) < reach for share in shares):
+        cautions.append(
             f"the samples show no tail thinner than about {min(reach, 0.5):.2%}; "
             "beyond that, go by the intervals and not by the estimates"
         )
-    found = tuple(_quantile(level, result.curve, kernel, column.late) for level in quantiles)
-    return DensityAnswer(column, result, kernel, found, within, once(warnings))
+    commonest = np.unique(column.early, return_counts=True)[1].max()
+    if commonest > max(len(column.early) / 10, 2):
+        cautions.append(
+            f"{commonest / len(column.early):.0%} of the early samples of '{column.metric}' have "
+            "one value, which no density describes; `fuse yield` counts passes instead"
+        )
+    return cautions
 
 
 def _quantile(level: float, fused: Curve, kernel: Curve | None, late: Floats) -> Quantile:

@@ -81,3 +81,20 @@ def test_quantile_bounds_against_scipys_which_cover_by_construction(size, level)
     expected = stats.quantile_test(LATE[:size], p=level).confidence_interval()
     ends = np.nan_to_num(expected.low, nan=-np.inf), np.nan_to_num(expected.high, nan=np.inf)
     assert quantile_bounds(LATE[:size], level) == ends
+
+
+@pytest.mark.parametrize(
+    "truth", [stats.lognorm(1.5), stats.uniform(), stats.t(2)], ids=lambda d: d.dist.name
+)
+def test_long_tails_and_hard_edges_keep_their_quantiles(truth):
+    rng, levels = np.random.default_rng(3), np.array([0.003, 0.1, 0.5, 0.9, 0.997])
+    fits = [fuse_density(truth.rvs(5000, rng), truth.rvs(20, rng), shift=0.0) for _ in range(7)]
+    found = np.median([fit.curve.below(truth.ppf(levels)) for fit in fits], axis=0)
+    assert stats.norm.ppf(found) == pytest.approx(stats.norm.ppf(levels), abs=0.15)
+
+
+def test_a_leakage_that_has_grown_tenfold_is_scaled_and_not_shifted():
+    rng, levels = np.random.default_rng(3), [0.02, 0.5, 0.98]
+    fits = [fuse_density(rng.lognormal(size=5000), 10 * rng.lognormal(size=30)) for _ in range(7)]
+    found = np.median([[fit.curve.quantile(level) for level in levels] for fit in fits], axis=0)
+    assert np.log(found / 10) == pytest.approx(stats.norm.ppf(levels), abs=0.3)

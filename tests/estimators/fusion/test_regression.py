@@ -85,3 +85,11 @@ def test_an_input_that_only_the_late_stage_varies_is_learnt():
 def test_too_many_terms_are_refused():
     with pytest.raises(InputError, match="552 inputs make 153,180 quadratic terms"):
         terms_of("quadratic", 552)
+
+
+def test_a_coefficient_that_was_zero_may_grow():
+    rng = np.random.default_rng(1)
+    early, late = rng.normal(size=(2000, 3)), rng.normal(size=(10, 3))
+    noisy = late @ [1, 1, 0.4] + 0.05 * rng.normal(size=10)
+    model = fuse_regression(early, early @ [1, 1, 0], late, noisy).fused.model
+    assert model.coefficients[2] == pytest.approx(0.4, abs=0.05)

@@ -20,7 +20,9 @@ def test_several_corners_borrow_from_one_with_their_nominal_shifts(tmp_path):
     means = fuse_mean(early, late, metrics=["y"]).to_json()["means"]
     assert [(row["corner"], row["shift"]) for row in means] == [("cold", -3), ("hot", 5)]
     assert [row["prior"] for row in means] == pytest.approx([-3, 5], abs=0.07)
-    assert all(row["low"] < truth < row["high"] for row, truth in zip(means, (-3, 5), strict=True))
+    for row in means:
+        plain, weight = late.summary.at(row["corner"]).metrics["y"].mean, row["prior_weight"]
+        assert row["estimate"] == pytest.approx(weight * row["prior"] + (1 - weight) * plain)
 
 
 def test_configurations_of_a_table_borrow_from_the_one_that_is_named():
@@ -62,7 +64,7 @@ def test_the_density_of_two_runs_uses_their_shift_and_spec(tmp_path):
     early = run_formula(tmp_path / "early", Formula(), method={"samples": 3000})
     late = run_formula(tmp_path / "late", Formula(1), method={"samples": 10}, seed=2)
     answer = fuse_density(early, late, quantiles=[0.5, 0.9])
-    assert answer.result.moved == 1
+    assert answer.result.moved == pytest.approx(1)
     assert answer.within.fused.estimate == pytest.approx(ndtr(1), abs=0.03)
     assert [q.fused.estimate for q in answer.quantiles] == pytest.approx([1, 2.28], abs=0.12)
 
@@ -81,3 +83,8 @@ def test_the_yield_interval_of_a_density_covers_under_a_wrong_prior():
         for _ in range(60)
     ]
     assert np.mean([each.low <= ndtr(0.4) <= each.high for each in found]) >= 0.9
+
+
+def test_a_metric_of_two_values_is_sent_to_fuse_yield():
+    answer = fuse_density({"x": 1.0 * (DRAWS > -1)}, {"x": [1.0, 0.0, 1.0, 1.0]})
+    assert "no density describes" in answer.warnings[-1]
