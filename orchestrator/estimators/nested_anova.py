@@ -12,6 +12,7 @@ from scipy.special import chdtri
 
 from orchestrator.arrays import Floats, Ints
 from orchestrator.estimators.estimate import CONFIDENCE, Estimate
+from orchestrator.estimators.weighted import effective_size
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,10 +47,11 @@ def nested_anova(units: Sequence[Ints], values: Floats) -> list[Component]:
     for first, second in zip(*np.triu_indices(count), strict=True):
         both = np.isfinite(scaled[:, first] * scaled[:, second])
         kept = [unit[both] for unit in units]
-        if (freedom := degrees_of_freedom(kept)).all():
+        if degrees_of_freedom(kept).all():
             terms = _terms(kept, scaled[both, first], scaled[both, second])
             raw[:, first, second] = raw[:, second, first] = terms.sum(axis=1)
             if first == second:
+                freedom = _effective_freedom(kept, terms.sum(axis=1).clip(0))
                 bounds[:, first] = _variance_bounds(terms, freedom)
     return [_component(*level, scale) for level in zip(raw, bounds, strict=True)]
 
@@ -73,7 +75,20 @@ def _terms(units: Sequence[Ints], first: Floats, second: Floats) -> Floats:
     return terms
 
 
-def _variance_bounds(terms: Floats, freedom: Ints) -> Floats:
+def _effective_freedom(units: Sequence[Ints], variances: Floats) -> Floats:
+    """Fewer degrees than in a balanced design, as the large units dominate each sum of squares."""
+    sizes = np.array([np.bincount(unit)[unit] for unit in units])
+    freedom = degrees_of_freedom(units).astype(float)
+    for level, unit in enumerate(units):
+        parents = sizes[level - 1] if level else len(unit)
+        weights = np.bincount(unit, variances[level:] @ sizes[level:] / sizes[level])
+        weights = weights[np.unique(unit[sizes[level] < parents])]
+        if weights.any():
+            freedom[level] *= effective_size(weights) / len(weights)
+    return freedom.clip(1)
+
+
+def _variance_bounds(terms: Floats, freedom: Floats) -> Floats:
     """Each sum's chi-square limits, added in quadrature (Graybill and Wang's construction)."""
     tail = (1 - CONFIDENCE) / 2
     moves = np.array([terms * (freedom / chdtri(freedom, side) - 1) for side in (tail, 1 - tail)])

@@ -1,10 +1,11 @@
 """Where the variance of each of a run's metrics comes from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from orchestrator.arrays import Floats
 from orchestrator.estimators.attribution import Attribution, attribute_variance, unit_variates
 from orchestrator.estimators.surface import Surface, fit_surfaces
 from orchestrator.store import Run
@@ -27,7 +28,7 @@ def attribute(run: Run, corner: str | None = None) -> dict[str, Attribution] | N
     variables = run.about(corner).variables
     found = {
         name: attribute_variance(surface, variables)
-        for name, surface in fit_metrics(run, corner).items()
+        for name, surface in fit_metrics(run, corner, run.samples(corner).metrics).items()
     }
     used = _samples_used(run, corner)
     return {
@@ -36,10 +37,9 @@ def attribute(run: Run, corner: str | None = None) -> dict[str, Attribution] | N
     } or None
 
 
-def fit_metrics(run: Run, corner: str | None) -> dict[str, Surface]:
-    """A surface over the unit variates for each metric that varies."""
-    metrics, count = run.samples(corner).metrics, _samples_used(run, corner)
-    variables = run.about(corner).variables
+def fit_metrics(run: Run, corner: str | None, metrics: Mapping[str, Floats]) -> dict[str, Surface]:
+    """A surface over the run's unit variates for each of `metrics` that varies."""
+    variables, count = run.about(corner).variables, _samples_used(run, corner)
     rows = np.arange(count)
     if run.study.variation.plan is not None or run.study.method.name == "grid":
         # Neighbouring samples are alike in these, so the first few would not span the rest.

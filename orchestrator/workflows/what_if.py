@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.arrays import Floats
+from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place, did_you_mean
 from orchestrator.estimators.attribution import unit_variates
 from orchestrator.estimators.scenario import Outlook, Scenario, WhatIf
@@ -23,9 +24,21 @@ from orchestrator.workflows.problem import open_problem
 from orchestrator.workflows.progress import Listener
 
 _BATCH_VALUES = 2**22
-_TRUSTED = 0.95
+# All that a fit misses may lie in the level that is cut, so even a few percent can mislead.
+_TRUSTED = 0.99
 
 ByLevel = dict[str, Rows]
+
+
+@dataclass(frozen=True, slots=True)
+class _Fit:
+    surface: Surface
+    logarithmic: bool = False
+
+    def moved(self, values: Floats, before: Floats, after: Floats) -> Floats:
+        """Each sample moves as the fit does, and keeps what the fit leaves unexplained."""
+        change = self.surface.predict(after) - self.surface.predict(before)
+        return values * np.exp(change) if self.logarithmic else values + change
 
 
 def what_if(
@@ -44,7 +57,7 @@ def what_if(
     """
     run = run if isinstance(run, Run) else open_run(run)
     chosen = _checked_levels(run, [levels] if isinstance(levels, str) else levels, cut)
-    fits = {corner: fit_metrics(run, corner) for corner in run.corners}
+    fits = {corner: _fit(run, corner) for corner in run.corners}
     predicted = {corner: _predict(run, corner, fits[corner], chosen, cut) for corner in run.corners}
     simulated = {
         corner: _simulate(run, corner, chosen, cut, jobs, progress)
@@ -85,31 +98,41 @@ def _checked_levels(run: Run, levels: Sequence[str], cut: float) -> list[str]:
     return list(dict.fromkeys(levels)) or present
 
 
-def _batches(run: Run, corner: str) -> Iterator[Floats]:
+def _batches(run: Run, corner: str) -> Iterator[tuple[Ints, Floats]]:
     count, size = run.summary.samples, max(_BATCH_VALUES // len(run.variables), 1)
     for start in range(0, count, size):
-        yield points_of(run, corner, np.arange(start, min(start + size, count)))
+        rows = np.arange(start, min(start + size, count))
+        yield rows, points_of(run, corner, rows)
+
+
+def _fit(run: Run, corner: str) -> dict[str, _Fit]:
+    """A metric of one sign may fit better in its logarithm, as leakage does."""
+    metrics = run.samples(corner).metrics
+    fits = {name: _Fit(surface) for name, surface in fit_metrics(run, corner, metrics).items()}
+    logarithms = {
+        name: np.log(np.abs(metrics[name]))
+        for name in fits
+        if np.nanmin(metrics[name]) > 0 or np.nanmax(metrics[name]) < 0
+    }
+    for name, surface in (fit_metrics(run, corner, logarithms) if logarithms else {}).items():
+        if surface.r2 > fits[name].surface.r2:
+            fits[name] = _Fit(surface, logarithmic=True)
+    return fits
 
 
 def _predict(
-    run: Run, corner: str, fits: Mapping[str, Surface], levels: Sequence[str], cut: float
+    run: Run, corner: str, fits: Mapping[str, _Fit], levels: Sequence[str], cut: float
 ) -> ByLevel:
-    """Each sample moves as the fit does, and keeps what the fit leaves unexplained."""
-    samples, variables = run.samples(corner), run.about(corner).variables
-
-    def fitted(points: Floats) -> Floats:
-        inputs, nothing = unit_variates(variables, points), np.zeros(len(points))
-        return np.column_stack(
-            [fits[name].predict(inputs) if name in fits else nothing for name in samples.metrics]
-        )
-
-    changes: dict[str, list[Floats]] = {level: [] for level in levels}
-    for points in _batches(run, corner):
-        before = fitted(points)
+    samples, about = run.samples(corner), run.about(corner)
+    values = {level: np.column_stack(list(samples.metrics.values())) for level in levels}
+    for rows, points in _batches(run, corner):
+        before = unit_variates(about.variables, points)
         for level in levels:
-            changes[level].append(fitted(narrowed(variables, points, level, cut)) - before)
-    values = np.column_stack(list(samples.metrics.values()))
-    return {level: Rows(values + np.vstack(changes[level]), samples.status) for level in levels}
+            after = unit_variates(about.variables, narrowed(about.variables, points, level, cut))
+            for name, fit in fits.items():
+                moved = fit.moved(samples.metrics[name][rows], before, after)
+                values[level][rows, about.metrics.index(name)] = moved
+    return {level: Rows(values[level], samples.status) for level in levels}
 
 
 def _simulate(
@@ -126,7 +149,7 @@ def _simulate(
         if circuit.about.identity != about.identity:
             cause = "the circuit has changed since this run; run its study again"
             raise InputError(cause, Place(str(run.folder)))
-        for points in _batches(run, corner):
+        for _, points in _batches(run, corner):
             for level in levels:
                 pieces[level].append(circuit.measure(narrowed(about.variables, points, level, cut)))
     return {level: join_rows(pieces[level]) for level in levels}
@@ -154,13 +177,13 @@ def _std(values: Floats) -> float | None:
 def _warnings(
     run: Run,
     levels: Sequence[str],
-    fits: Mapping[str, Mapping[str, Surface]],
+    fits: Mapping[str, Mapping[str, _Fit]],
     simulated: Mapping[str, ByLevel],
 ) -> Iterator[str]:
     for name in run.about().metrics:
-        worst = min((fit[name].r2 for fit in fits.values() if name in fit), default=1.0)
+        worst = min((fit[name].surface.r2 for fit in fits.values() if name in fit), default=1.0)
         if worst < _TRUSTED:
-            yield f"the fit explains only {worst:.0%} of the variance of {name}: trust simulation"
+            yield f"the fit explains only {worst:.1%} of {name}, so trust the simulated figures"
     if run.summary.errors or run.summary.missing:
         yield "samples that could not be simulated or measured are predicted to fail again"
     if any(v.distribution == "two-point" and v.level in levels for v in run.variables):

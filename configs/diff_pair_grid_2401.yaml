@@ -1,0 +1,18 @@
+# diff_pair_shared_50 on a grid of 7 divisions along each of its four principal components.
+# Finer grids approach diff_pair_reference.
+# After Gibson et al., "Statistically based parametric yield prediction for integrated circuits".
+circuit: ../netlists/diff_pair.cir
+
+variation:
+  devices:
+    - match: [m1, m2]
+      levels:
+        die: {sigma: {l: 4.242n, w: 4.242n}, correlation: [[l, w, -0.5]]}
+        device: {sigma: {l: 4.242n, w: 4.242n}, correlation: [[l, w, -0.5]]}
+
+metrics:
+  offset: v(outp) - v(outn)
+specs:
+  offset: {min: -20m, max: 20m}
+
+method: {name: grid, divisions: 7}
