@@ -40,9 +40,11 @@ def basis(comparison: Comparison) -> list[Line]:
         "intervals": "unpaired, by the intervals of their failure probabilities",
     }[comparison.basis]
     level = f"False alarms are held at 5% over {counted(comparison.tests, 'test')}"
+    if comparison.basis != "intervals":
+        level += f"; a margin may shrink by {comparison.tolerance:g}σ"
     return [
         Line(f"{new.name} is compared with {base.name} {how}."),
-        Line(f"{level}; a margin may shrink by {comparison.tolerance:g}σ.", "muted"),
+        *([Line(f"{level}.", "muted")] if comparison.tests else []),
     ]
 
 

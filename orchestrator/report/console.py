@@ -17,6 +17,7 @@ ABSENT = "–"
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _PIPE_WIDTH = 200
+_SMALL = 1e-3
 
 
 def make_console(*, stderr: bool = False) -> Console:
@@ -70,20 +71,27 @@ def percent(share: float, extra: int = 0) -> str:
 
 def probability(value: float, extra: int = 0) -> str:
     """A failure probability: a percentage down to 0.1%, and like `7.0e-6` below."""
-    if value <= 0:
-        return "0"
-    if value < 1e-3:
-        return re.sub(r"e-0", "e-", f"{value:.{1 + extra}e}")
-    return percent(value, extra)
+    return _scientific(value, extra) if value < _SMALL else percent(value, extra)
+
+
+def _scientific(value: float, extra: int = 0) -> str:
+    return re.sub(r"e([-+])0", r"e\1", f"{value:.{1 + extra}e}") if value > 0 else "0"
+
+
+def probability_form(estimate: Estimate) -> Callable[..., str]:
+    """`probability`, unless that would write an estimate and its ends in two notations."""
+    return _scientific if 0 < estimate.low < _SMALL and estimate.high < 1 else probability
 
 
 def interval(estimate: Estimate, show: Callable[[float], str] = percent) -> str:
     """`74.8% to 76.6%`."""
+    show = probability_form(estimate) if show is probability else show
     return f"{show(estimate.low)} to {show(estimate.high)}"
 
 
 def with_interval(estimate: Estimate, show: Callable[[float], str] = percent) -> str:
     """`75.8% (74.8% to 76.6%)`."""
+    show = probability_form(estimate) if show is probability else show
     return f"{show(estimate.estimate)} ({interval(estimate, show)})"
 
 

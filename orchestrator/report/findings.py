@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from orchestrator.report.blocks import Block, Grid, Line, Row
-from orchestrator.report.console import ABSENT, interval, percent, probability, quantity
+from orchestrator.report.console import ABSENT, interval, percent, probability_form, quantity
 from orchestrator.report.verdict import interval_name, sigmas
 from orchestrator.store import Run
 from orchestrator.store.summary import Findings, MetricSummary, SpecSummary
@@ -97,7 +97,7 @@ def _corner_figures(found: Findings, *, plain: bool) -> list[str]:
     count, failure = f"{found.failures if plain else found.simulations:,}", found.failure
     if failure is None:
         return [count, ABSENT, ABSENT, ABSENT]
-    shown, show = (failure.complement(), percent) if plain else (failure, probability)
+    shown, show = (failure.complement(), percent) if plain else (failure, probability_form(failure))
     return [count, show(shown.estimate), interval(shown, show), sigmas(failure)]
 
 

@@ -6,7 +6,14 @@ from functools import partial
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.sigma import equivalent_sigma
 from orchestrator.report.blocks import Line, Tone
-from orchestrator.report.console import counted, interval, percent, probability, with_interval
+from orchestrator.report.console import (
+    counted,
+    interval,
+    percent,
+    probability,
+    probability_form,
+    with_interval,
+)
 from orchestrator.store import Run
 from orchestrator.store.summary import Failure
 
@@ -57,7 +64,8 @@ def _claim(run: Run, failure: Failure) -> str:
         if failure.estimate == 0:
             return f"the yield{over} is at least {show(passing.low)} ({name}; no sample failed)"
         return f"the yield{over} is {show(passing.estimate)} ({name} {interval(passing, show)})"
-    subject, show = f"the failure probability{over}", _telling_apart(probability, failure, target)
+    subject = f"the failure probability{over}"
+    show = _telling_apart(probability_form(failure), failure, target)
     if failure.estimate == 0:
         return f"{subject} is below {show(failure.high)} ({name}; no failure was found)"
     amount = f"{'at most ' if failure.bound else ''}{show(failure.estimate)}"

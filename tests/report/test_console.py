@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.console import Console
 
+from orchestrator.estimators.estimate import Estimate
 from orchestrator.report.blocks import Grid, Line, print_blocks
-from orchestrator.report.console import percent, probability
+from orchestrator.report.console import percent, probability, with_interval
 from orchestrator.report.findings import resolved
 from orchestrator.report.units import infer_units, units_of
 from tests.dividers import DECK, divider
@@ -23,6 +24,10 @@ def test_a_yield_shows_its_distance_from_all_to_two_digits(failure):
 )
 def test_probabilities(value, text):
     assert probability(value) == text
+
+
+def test_an_interval_keeps_to_one_notation():
+    assert with_interval(Estimate(2e-3, 7e-4, 5e-3), probability) == "2.0e-3 (7.0e-4 to 5.0e-3)"
 
 
 def test_a_value_has_the_digits_that_its_spread_calls_for():

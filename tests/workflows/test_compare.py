@@ -73,6 +73,17 @@ def test_other_draws_are_not_paired(base, tmp_path, changes, reason):
     assert reason in found.notes[0]
 
 
+def test_samples_that_share_a_lot_count_as_one(tmp_path):
+    def lots(sigma):
+        devices = [{"match": ["r1"], "levels": {"lot": {"sigma": {"value": sigma}}}}]
+        variation = {"devices": devices, "plan": {"wafers": 2, "dies": 25}}
+        return divider(tmp_path / sigma, variation=variation)
+
+    found = compare(lots("3%"), lots("6%"))
+    assert found.corners["nominal"].failure.broke > 20
+    assert (found.basis, found.verdict) == ("paired", "inconclusive")
+
+
 def test_rare_event_runs_are_compared_by_their_intervals(tmp_path):
     rare = {"specs": {"out": {"max": 1 + 5 * SIGMA}}, "method": "high-sigma"}
     first = save_baseline(divider(tmp_path / "a", **rare), tmp_path / "a.json")
