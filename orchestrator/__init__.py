@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from orchestrator.errors import InputError, SimulationError, SpiceYieldError
     from orchestrator.store import Run, Summary, open_run
     from orchestrator.study import Spec, Study, load_study
+    from orchestrator.workflows.attribution import attribute
     from orchestrator.workflows.baseline import save_baseline
     from orchestrator.workflows.check import check
     from orchestrator.workflows.compare import compare
@@ -41,6 +42,7 @@ _HOMES = {
     "errors": ("InputError", "SimulationError", "SpiceYieldError"),
     "store": ("Run", "Summary", "open_run"),
     "study": ("Spec", "Study", "load_study"),
+    "workflows.attribution": ("attribute",),
     "workflows.baseline": ("save_baseline",),
     "workflows.check": ("check",),
     "workflows.compare": ("compare",),
@@ -79,6 +81,7 @@ __all__ = [
     "Study",
     "Summary",
     "apply_model",
+    "attribute",
     "cancel",
     "check",
     "compare",

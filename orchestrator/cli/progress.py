@@ -48,6 +48,7 @@ class Terminal(Listener):
         self._gap = FIRST_LINE_SECONDS
         self._due = 0.0
         self.last: Progress | None = None
+        self.seconds = 0.0
         self.shown: set[str] = set()
 
     def advance(self, progress: Progress) -> None:
@@ -55,16 +56,18 @@ class Terminal(Listener):
         if self._began is None or not progress.simulated:  # what was stored does not set the rate
             self._began = now
             self._due = 0 if self._live else now + self._gap
+        self.seconds = now - self._began
         if now < self._due:
             return
-        line = describe(progress, now - self._began)
+        line = describe(progress, self.seconds)
         if self._live is None:
             say(self._console, line)
             self._gap = min(1.5 * self._gap, LONGEST_GAP_SECONDS)
             self._due = now + self._gap
         else:
             row = Table.grid(padding=(0, 1))
-            row.add_row(ProgressBar(progress.budget or None, progress.done, width=24), Text(line))
+            width = max(4, min(30, self._console.width - 68))
+            row.add_row(ProgressBar(progress.budget or None, progress.done, width), Text(line))
             self._live.update(row)
             self._due = now + 0.1
 
@@ -95,7 +98,7 @@ def terminal_progress(*, closing: bool = True) -> Iterator[Terminal]:
         stored = last.done - last.simulated
         listener.notice(f"{stored:,} samples were stored already, {last.simulated:,} simulated now")
     elif last.done and live is None:
-        say(console, describe(last))
+        say(console, describe(last, listener.seconds))
 
 
 def warn(*warnings: str) -> None:

@@ -49,4 +49,7 @@ def command(
     if found.state == "complete":
         say(console, f"Report: {run / REPORT}")
     elif not found.jobs:
-        say(console, "To finish it, run or submit the study again with this --out.")
+        say(
+            console,
+            "If it is not running now, run or submit it again with this --out to finish it.",
+        )

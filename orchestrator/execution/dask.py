@@ -2,20 +2,22 @@
 
 import contextlib
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future
 from typing import Any
 
 import joblib
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, SimulationError
 from orchestrator.execution.chunks import Chunk, simulate_chunk
 from orchestrator.execution.workers import Workers
 from orchestrator.model import Model
 
 try:
     import distributed
+    from distributed.comm import CommClosedError
     from joblib._dask import DaskDistributedBackend
 except ImportError:
     raise InputError("--scheduler needs Dask: pip install 'spiceyield[dask]'") from None
@@ -30,13 +32,23 @@ class _Models(distributed.WorkerPlugin):  # type: ignore[misc]
         self.name = f"spiceyield-{secrets.token_hex(8)}"
         self.models = {model.about.identity: model for model in models}
 
+    def turn_to(self, identity: str) -> Model:
+        """Corners take turns, and the simulators of the others would only fill the memory."""
+        for other, model in self.models.items():
+            if other != identity:
+                model.close()
+        return self.models[identity]
+
     def teardown(self, worker: object) -> None:
         for model in self.models.values():
             model.close()
 
 
 def _simulate(plugin: str, identity: str, start: int, data: bytes) -> Chunk:
-    model = distributed.get_worker().plugins[plugin].models[identity]
+    worker = distributed.get_worker()
+    if plugin not in worker.plugins:
+        raise SimulationError(f"the Dask worker {worker.name} could not load the circuit")
+    model = worker.plugins[plugin].turn_to(identity)
     points = np.frombuffer(data, np.float32).reshape(-1, len(model.about.variables))
     return simulate_chunk(model, start, points.astype(np.float64))
 
@@ -52,6 +64,15 @@ class _Cluster(Workers):
     @property
     def count(self) -> int:
         return max(2, sum(self._client.nthreads().values()))
+
+    def simulate(
+        self, model: Model, points: NDArray[np.float32], deliver: Callable[[Chunk], None]
+    ) -> None:
+        try:
+            super().simulate(model, points, deliver)
+        except (CancelledError, distributed.KilledWorker, CommClosedError) as error:
+            cause = f"Dask gave up, and the same command continues from here: {error}"
+            raise SimulationError(cause) from None
 
     def _parallel(self) -> Any:
         return joblib.Parallel(
@@ -73,9 +94,22 @@ class _Backend(DaskDistributedBackend):  # type: ignore[misc]
         """As asked. joblib would give up on workers still queued, and with one, simulate here."""
         return n_jobs
 
+    def submit(self, func: Any, callback: Callable[[object], None]) -> Future[Any]:
+        """joblib would wait for ever for a task that Dask itself has given up on."""
+
+        def pass_on_failure(done: Future[Any]) -> None:
+            if error := done.exception():
+                callback(error)
+
+        future: Future[Any] = super().submit(func, callback)
+        future.add_done_callback(pass_on_failure)
+        return future
+
 
 @contextlib.contextmanager
-def dask_workers(address: str, models: Iterable[Model]) -> Iterator[Workers]:
+def dask_workers(
+    address: str, models: Iterable[Model], notice: Callable[[str], None]
+) -> Iterator[Workers]:
     """The workers of the scheduler at `address`, which need no files of the study."""
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -83,9 +117,15 @@ def dask_workers(address: str, models: Iterable[Model]) -> Iterator[Workers]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         plugin = _Models(models)
-        client.register_plugin(plugin)
+        try:
+            client.register_plugin(plugin)
+        except ImportError as error:
+            raise SimulationError(f"the Dask cluster lacks spiceyield: {error}") from None
+        if not client.nthreads():
+            notice("the Dask scheduler has no workers yet; waiting for them")
         try:
             yield _Cluster(client, plugin.name)
         finally:
-            with contextlib.suppress(OSError, ValueError):
-                client.unregister_worker_plugin(plugin.name)
+            if client.status == "running":
+                with contextlib.suppress(OSError, ValueError):
+                    client.unregister_worker_plugin(plugin.name)

@@ -50,13 +50,16 @@ class Parts:
     ) -> None:
         self._folder = circuit_folder(folder, about.identity)
         self._metrics = about.metrics
-        self._label = {"identity": about.identity, "engine": about.engine, "timeout": timeout}
+        simulator = f"{about.engine} {about.versions.get('ngspice', '')}".strip()
+        self._label = {"identity": about.identity, "simulator": simulator, "timeout": timeout}
         self._prefix = f"part-{writer}"
         self._flushed = time.monotonic()
         self._unsaved = False
         self._growing: list[tuple[Keys, Rows]] = []
         self._path = self._new_path()
         self.damaged: list[Path] = []
+        self.foreign: set[str] = set()
+        """The other engines and versions of ngspice whose rows are there, and are not used."""
         self._keys, self._rows = self._merge(self._read(path) for path in self._files())
 
     def __len__(self) -> int:
@@ -118,7 +121,10 @@ class Parts:
         except DamagedError:
             self.damaged.append(path)
             return None
-        if any(label.get(key) != self._label[key] for key in ("identity", "engine")):
+        if label["identity"] != self._label["identity"]:
+            return None
+        if label["simulator"] != self._label["simulator"]:
+            self.foreign.add(label["simulator"])
             return None
         if label["timeout"] == self._label["timeout"]:
             return extra["key"], rows

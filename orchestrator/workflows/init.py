@@ -32,17 +32,21 @@ def init(
     *,
     force: bool = False,
 ) -> Starter:
-    """Write the study to `out`, by default beside the deck. Only `force` overwrites a file."""
+    """Write the study to `out`, a file or a folder. Only `force` overwrites a file.
+
+    By default it goes beside the deck or, if that folder is read-only, into the current one.
+    """
     deck = Path(netlist)
     survey = survey_deck(deck)
-    path = deck.with_suffix(".yaml") if out is None else Path(out)
+    beside = deck.parent if os.access(deck.parent, os.W_OK) else Path()
+    path = beside if out is None else Path(out)
     if path.is_dir():
         path /= f"{deck.stem}.yaml"
     if path.exists() and (not force or path.samefile(deck)):
         raise InputError(
             "this file exists; choose another --out, or give --force", Place(str(path))
         )
-    circuit = os.path.relpath(deck.parent.resolve() / deck.name, path.parent.resolve())
+    circuit = _path_from(path.parent.resolve(), deck.parent.resolve() / deck.name)
     head = "\n".join([*_circuit(circuit, survey), *_variation(survey), *_metrics(survey)])
     write_atomic(path, f"{head}\n")
     try:
@@ -52,6 +56,11 @@ def init(
         nominal, warnings = {}, (f"the study does not run yet: {error}",)
     write_atomic(path, "\n".join([head, *_specs(nominal), _REST]))
     return Starter(path, warnings)
+
+
+def _path_from(folder: Path, file: Path) -> str:
+    """Relative where the two can be moved together."""
+    return os.path.relpath(file, folder) if folder.parts[:2] == file.parts[:2] else str(file)
 
 
 def _quoted(text: str) -> str:

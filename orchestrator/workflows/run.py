@@ -51,9 +51,11 @@ def run(
     """
     resolved = resolve_study(study, samples=samples, seed=seed)
     folder, jobs = run_folder(resolved, out), core_count(jobs)
-    with prepare(resolved, engine=engine) as prepared, _workers(prepared, jobs, scheduler) as pool:
+    listener = progress or Listener()
+    with prepare(resolved, engine=engine) as prepared:
         require_something_to_sample(prepared)
-        return sample_into(folder, Session(prepared, pool, progress), set_aside=out is None)
+        with _workers(prepared, jobs, scheduler, listener) as workers:
+            return sample_into(folder, Session(prepared, workers, listener), set_aside=out is None)
 
 
 def sample_into(folder: Path, session: Session, *, set_aside: bool = False) -> Run:
@@ -64,13 +66,14 @@ def sample_into(folder: Path, session: Session, *, set_aside: bool = False) -> R
     ):
         try:
             session.sample()
+            return publish(session, folder)
         except KeyboardInterrupt:
+            session.complete = False
             raise Interrupted(publish(session, folder)) from None
         except SimulationError:
             with contextlib.suppress(OSError):
                 publish(session, folder)
             raise
-        return publish(session, folder)
 
 
 def run_folder(study: Study, out: Folder | None) -> Path:
@@ -110,10 +113,10 @@ def holding(
 
 
 def _workers(
-    prepared: Prepared, jobs: int, scheduler: str | None
+    prepared: Prepared, jobs: int, scheduler: str | None, listener: Listener
 ) -> contextlib.AbstractContextManager[Workers]:
     if scheduler is None:
         return local_workers(jobs)
     from orchestrator.execution.dask import dask_workers
 
-    return dask_workers(scheduler, prepared.models.values())
+    return dask_workers(scheduler, prepared.models.values(), listener.notice)

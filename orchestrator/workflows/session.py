@@ -99,6 +99,10 @@ class Session:
             parts = Parts(folder, model.about, self.study.timeout)
             for path in parts.damaged:
                 self.warn(f"{path} is damaged; its samples are simulated again")
+            if parts.foreign and not len(parts):
+                others = ", ".join(sorted(parts.foreign))
+                text = f"the stored rows of another engine or ngspice ({others}) are not used"
+                self.listener.notice(self.prepared.at(name, text))
             if not read_only:
                 parts.set_damaged_aside()
             self.evaluators[name] = Evaluator(model, parts, partial(self.tally.count, name))

@@ -44,7 +44,7 @@ def design_batches(
     prepared: Prepared, design: Design, start: int, stop: int, cores: int | None = None
 ) -> Iterator[tuple[int, Points]]:
     """Samples `start` to `stop`, as the first index and the points of each batch for `cores`."""
-    size = min(BATCH_POINTS, max(1, BATCH_VALUES // len(prepared.variables)))
+    size = max(4 * (cores or 1), min(BATCH_POINTS, BATCH_VALUES // len(prepared.variables)))
     if cores is not None and len(prepared.models) > 1:
         slowest = max(model.about.seconds for model in prepared.models.values())
         size = min(size, cores * max(20, int(TURN_SECONDS / max(slowest, 1e-7))))

@@ -67,7 +67,9 @@ def test_a_frozen_fixed_design_is_one_array_with_the_rows_of_a_local_run(slurm, 
 @pytest.mark.slurm
 def test_an_adaptive_method_needs_only_one_core(slurm, tmp_path):
     method = "method: {name: scaled-sigma, scales: [1, 1.5, 2], samples: 3000}\n"
-    study = write_divider(tmp_path, method + "target: {yield: 99%}\ncluster: {driver_seconds: 0}")
+    study = write_divider(
+        tmp_path, method + "target: {yield: 99%}\ncluster: {driver_seconds: 0, tasks: 2}"
+    )
     out = tmp_path / "run"
     done = spiceyield("submit", study, "--out", out, "--partition", "single", "--wait")
     run, local = orchestrator.open_run(out), orchestrator.run(study, tmp_path / "local")

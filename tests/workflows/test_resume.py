@@ -65,8 +65,9 @@ def test_rows_are_reused_by_point_and_never_by_index(tmp_path):
 
 def test_another_engine_simulates_for_itself(tmp_path):
     run_formula(tmp_path, Formula())
-    assert run_formula(tmp_path, batch := Formula(engine="batch")).summary.engine == "batch"
-    assert batch.simulated == 1000
+    batch, heard = Formula(engine="batch"), Recorder()
+    assert run_formula(tmp_path, batch, listener=heard).summary.engine == "batch"
+    assert batch.simulated == 1000 and "(in-place) are not used" in heard.notices[0]
 
 
 def test_a_new_timeout_gives_only_the_samples_that_timed_out_another_chance(tmp_path):
