@@ -5,6 +5,7 @@ import pytest
 from scipy.special import ndtr
 
 from orchestrator.methods import line_sampling
+from orchestrator.methods.problem import Limit
 from tests import joint_cases, leakage_delay
 from tests import limit_states as states
 from tests.calibration import calibrate
@@ -86,6 +87,15 @@ def test_a_small_budget_finds_the_mirror_image_and_says_that_it_looked_no_furthe
 )
 def test_what_lines_cannot_measure_is_never_wrong_in_silence(state):
     assert calibrate(method(3000), state, 4).silent == 0
+
+
+def test_a_limit_that_shows_no_direction_is_not_left_out():
+    def margins(x):
+        return np.column_stack([4.5 - x[:, 0], 3 - np.abs(x[:, 1])])
+
+    limits = Limit("a", "max", 0), Limit("b", "max", 0)
+    state = LimitState(margins, 2 * ndtr(-3) + ndtr(-4.5), variables(8), limits)
+    assert calibrate(method(500), state, 10).coverage >= 0.9
 
 
 def test_failures_with_no_direction_are_counted():

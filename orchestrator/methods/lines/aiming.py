@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from orchestrator.arrays import Floats
 from orchestrator.estimators.ridge import fit_effects
 from orchestrator.methods.lines.bundle import Bundle
 from orchestrator.methods.lines.plane import Plane, Space, Widening, distinct
 from orchestrator.methods.lines.roots import Roots, find_roots
-from orchestrator.methods.rare.boundary import edge_along
+from orchestrator.methods.rare.boundary import REACH, edge_along
 from orchestrator.methods.rare.ledger import Ledger, Search, Trials
 from orchestrator.methods.rare.region import Region
 
@@ -31,8 +32,11 @@ class Aim:
 
 
 def planes_from(pilot: Trials, ledger: Ledger, space: Space) -> list[Plane]:
-    """A plane for each limit that can be missed; none at all if the budget cannot find them."""
+    """A plane for each limit that can be missed; none at all unless each of them has one."""
     guesses = [_fit_plane(pilot, limit, space) for limit in range(pilot.margins.shape[1])]
+    for plane, margins in zip(guesses, pilot.margins.T, strict=True):
+        if plane is None and not _out_of_reach(margins):
+            return []
     planes = [plane for plane in guesses if plane and not _extrapolated(plane, pilot)]
     distant = [plane for plane in guesses if plane and _extrapolated(plane, pilot)]
     if distant:
@@ -86,6 +90,10 @@ def _fit_plane(pilot: Trials, limit: int, space: Space) -> Plane | None:
     if passing == 1 and (slope := np.polyfit(positions, margins, 1)[0]) < 0:
         offset += margins.min() / -slope
     return space.plane(plane.normal, offset, limit)
+
+
+def _out_of_reach(margins: Floats) -> bool:
+    return bool(np.isfinite(margins).all() and margins.min() >= REACH * margins.std())
 
 
 def _extrapolated(plane: Plane, pilot: Trials) -> bool:

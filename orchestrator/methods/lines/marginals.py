@@ -43,7 +43,7 @@ def sample_marginals(problem: Problem, samples: int) -> Marginals:
     elif not np.isnan(margins).any():
         for index, limit in enumerate(limits):
             own = Ledger(_one_limit(problem, index, margins), plain + left // (len(limits) - index))
-            own.spent = plain
+            own.spent = plain  # the plain samples are numbered first
             missed[index], doubts = _line_sampled(own, index, pilot, margins)
             warnings += [f"{limit}: {doubt}" for doubt in doubts]
             left -= own.spent - plain
