@@ -39,7 +39,8 @@ def main():
     parts = ["high-sigma", "harder", "scaled-sigma", "bayesian", "subset", "min-norm"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--quick", action="store_true", help="5 runs of each, not 200")
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--quick", action="store_const", dest="runs", const=3, help="3 runs")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part '{unknown.pop()}'")
@@ -47,7 +48,7 @@ def main():
         print(f"\n| {part} | Coverage | Silent | Doubted | Bias | High/low | Cost | Batches |")
         print("|---|" + "--:|" * 7)
         for label, method, state in cases(part):
-            found = calibrate(method, state, 5 if arguments.quick else 200)
+            found = calibrate(method, state, arguments.runs)
             print(
                 f"| {label} | {found.coverage:.3f} | {found.silent:.3f} | {found.doubted:.3f} "
                 f"| {found.bias:+.1%} | {found.width:.3g} | {found.cost:,.0f} "

@@ -37,7 +37,21 @@ def run(problem: Problem, *, samples: int, precision: float) -> Result:
             "too few draws at enlarged sigmas passed, or could be afforded, to rule out another "
             "failure region. Check it with subset or scaled-sigma."
         )
+    elif strays := _strays(found, stage):
+        findings.doubt(
+            f"most failures at enlarged sigmas ({strays}) lie far from every region. Those that "
+            "were followed led nowhere new, but the rest may hide one. Check it with subset."
+        )
     return conclude(findings, found, stage, precision)
+
+
+def _strays(found: Survey, stage: Stage) -> int:
+    """How many failures at moderate scales are far from the sampled regions, if most are."""
+    pilot, regions = found.pilot, stage.regions
+    points = pilot.trials.points[pilot.trials.failed & (pilot.scales < 3)]
+    expected = np.min([region.surface.at(points) for region in regions], axis=0)
+    strays = int(np.count_nonzero(expected > found.regions[0].tilt.distance / 2))
+    return strays if strays > max(10, len(points) / 2) else 0
 
 
 def _reserve(samples: int) -> int:
@@ -84,13 +98,12 @@ class _Campaign:
 
     def _revised(self, model: Model, trials: Trials, fresh: Bools) -> Model:
         region, new = model.region, trials[fresh]
-        wrong = misjudged(region, trials) / max(len(trials), 1)
+        wrong = misjudged(region, trials)
         if region.limit is not None:
             model = model.seeing(new.points, new.margins[:, region.limit])
-        elif wrong > 0.03 and len(model.margins) < 600:
+        elif wrong > 0.03 * len(trials) and len(model.margins) < 600:
             model = bisected(model, new, self._ledger)
-        lopsided = not 0.1 < trials.failed.mean() < 0.9 if len(trials) else False
-        return refitted(model, self._hints) if wrong > 0.008 or lopsided else model
+        return refitted(model, self._hints) if wrong else model
 
     def _compare(self, stage: Stage) -> bool:
         """Whether the models' own mixture would reach the precision sooner, even from nothing."""

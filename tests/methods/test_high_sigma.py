@@ -92,6 +92,16 @@ def test_a_search_cut_short_is_doubted_and_widens_the_interval():
     assert result.failure.estimate < SIX_SIGMA / 2 < result.failure.high
 
 
+def test_a_diffuse_region_that_no_design_point_stands_for_is_doubted():
+    ball, plane = states.sphere(SIX_SIGMA, 30), states.linear(SIX_SIGMA, 30)
+
+    def margins(x):
+        return np.minimum(plane.margins(x), ball.margins(x[:, 20:]) / 8)
+
+    result = run(states.rotated(LimitState(margins, 0, variables(30)), 30).problem())
+    assert overlaps(result.failure, 2 * SIX_SIGMA) or not result.details["trusted"]
+
+
 def test_failures_that_are_simulator_errors_are_doubted():
     result = run(states.cliff(SIX_SIGMA, 40, -np.inf).problem())
     assert result.details["diagnostics"]["error_share"] == pytest.approx(0.5, abs=0.15)

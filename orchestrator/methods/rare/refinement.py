@@ -45,7 +45,7 @@ class Model:
 def misjudged(region: Region, trials: Trials) -> int:
     """How many of `trials` are on the wrong side of the region's surface, and not by a hair."""
     expected = region.surface.at(trials.points)
-    return int(np.count_nonzero(np.where(trials.failed, expected, -expected) > 0.15))
+    return int(np.count_nonzero(np.where(trials.failed, expected, -expected) > 0.12))
 
 
 def bisected(model: Model, trials: Trials, ledger: Ledger) -> Model:

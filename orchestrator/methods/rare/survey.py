@@ -6,20 +6,18 @@ design point, so a cliff that the metric gives no sign of is found like any othe
 grows until a region as likely as the likeliest known one could hardly have been missed.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.estimators.quadric import Quadric, fit_quadric
 from orchestrator.methods.draws import generator
-from orchestrator.methods.rare.boundary import REACH, Edge, edge_along
+from orchestrator.methods.rare.boundary import Edge
 from orchestrator.methods.rare.descent import Landing, descend
 from orchestrator.methods.rare.gradient import Terrain
-from orchestrator.methods.rare.ledger import Ledger, Search, Trials
+from orchestrator.methods.rare.lead import check_model
+from orchestrator.methods.rare.ledger import Ledger, Trials
 from orchestrator.methods.rare.pilot import Pilot
-from orchestrator.methods.rare.region import Region, has_lobes, localised
-from orchestrator.methods.rare.tilt import Tilt
+from orchestrator.methods.rare.region import Region
 
 _EXPOSURE = 12.0
 """The failures that a missed flat region would have caused. A corner causes a few times fewer."""
@@ -81,6 +79,7 @@ class Survey:
         return left
 
     def find_all(self, *, until: int) -> None:
+        """Follow what is easy, enlarge the pilot while that is needed, and then try hard."""
         self._add_modelled(until)
         idle = 0
         while not self.cut_short:
@@ -124,17 +123,20 @@ class Survey:
             self._followed.update(int(start.samples[0]) for start in starts)
             before = self.ledger.spent
             ended, fruitful = self._descend(starts, until)
-            if not ended:
+            cost, paid = self.ledger.spent - before, paid or fruitful > 0
+            if ended < len(starts) and self.unexplained(Trials.join(*starts)).any():
                 self.cut_short = True
                 break
-            cost, paid = self.ledger.spent - before, paid or fruitful > 0
             fruitless, wasted = (0, 0) if fruitful else (fruitless + ended, wasted + cost)
-            # Descents side by side save batches, but land in one region if few are left.
-            left = np.count_nonzero(self.unexplained(trials))
-            each = (trials.failed.sum() - left) / max(len(self.regions), 1)
             affordable = (until - self.ledger.spent) * ended / (1.5 * cost)
-            wave = int(max(min(max(3 * fruitful, 2), left / (1.5 * each + 1), affordable, 32), 1))
+            wave = int(max(min(max(3 * fruitful, 2), self._room(trials), affordable, 32), 1))
         return paid
+
+    def _room(self, trials: Trials) -> float:
+        """How many descents can run side by side, saving batches, without most landing together."""
+        left = np.count_nonzero(self.unexplained(trials))
+        each = (np.count_nonzero(trials.failed) - left) / max(len(self.regions), 1)
+        return float(left / (1.5 * each + 1))
 
     def _surprise(self, points: Floats) -> Floats:
         """By how many sigmas the known regions expected each point to pass."""
@@ -182,55 +184,17 @@ class Survey:
         """Check each limit's model on a ray, and descend from there if it is not good enough."""
         trials, hints = self.pilot.trials, self.terrain.hints
         fits = [fit_quadric(trials.points, margins, hints) for margins in trials.margins.T]
-        rays = [self._check(limit, *fit) for limit, fit in enumerate(fits) if fit]
-        ended = self.ledger.together(rays, until=until)
-        self.cut_short = len(ended) < len(rays)
-        checked = [ray for ray in ended if ray]
-        checked.sort(key=lambda ray: ray[2].distance)
-        for surface, limit, edge in checked:
-            if surface:
-                self._add(surface, limit, edge)
-        for surface, _, edge in checked:
-            promising = not self.regions or edge.distance < checked[0][2].distance + 2
-            if not surface and promising and not self._known(edge.outside.points[0]):
-                self._descend([edge], until)
-
-    def _check(
-        self, limit: int, fitted: Quadric, unexplained: float
-    ) -> Search[tuple[Quadric | None, int, Edge] | None]:
-        process = self.ledger.process
-        direction, guess = _aim(fitted, self.ledger)
-        if unexplained < 0.5 and fitted.slope.any():
-            self.terrain.remember(fitted.slope)
-        edge = yield from edge_along(self.pilot.nominal, direction, guess, process)
-        if edge is None:
-            return None
-        if unexplained > 0.02 or not fitted.gradient(edge.point).any():
-            return None, limit, edge
-        surface = localised(fitted, unexplained, edge.point, process)
-        inner, outer = surface.at(edge.inside.points[0]), surface.at(edge.outside.points[0])
-        # The model stands if its boundary lies between the two trials, and is moved there if near.
-        error = float(np.clip(0, outer, inner))
-        lobed = has_lobes(Tilt.towards(surface, process), unexplained)
-        if lobed or abs(error) > 0.15 * edge.distance:
-            return None, limit, edge
-        return replace(surface, offset=surface.offset - error), limit, edge
-
-
-def _aim(fitted: Quadric, ledger: Ledger) -> tuple[Floats, float]:
-    """The ray along which the model fails soonest, roughly, and where on it."""
-    process = ledger.process
-    if fitted.axes[process.bounded].any() and fitted.slope.any():
-        fitted = fitted.around(np.zeros(process.size), straight=process.bounded)
-    tilt = Tilt.towards(fitted, process)
-    aim = np.where(process.bounded, tilt.pull, tilt.centre)
-    if aim @ aim < tilt.variances.max(initial=0.0) * 2:
-        aim = aim + tilt.axes[:, tilt.variances.argmax()] * np.sqrt(tilt.variances.max())
-    direction = aim / np.linalg.norm(aim)
-    steps = np.geomspace(0.1, 4 * REACH, 1000)
-    bend = (direction @ fitted.axes) ** 2 @ fitted.bends / 2
-    failing = fitted.offset + steps * (direction @ fitted.slope) + steps**2 * bend < 0
-    return direction, float(steps[failing.argmax()]) if failing.any() else REACH
+        checks = [check_model(limit, *fit, self.terrain) for limit, fit in enumerate(fits) if fit]
+        ended = self.ledger.together(checks, until=until)
+        self.cut_short = len(ended) < len(checks)
+        leads = sorted(filter(None, ended), key=lambda lead: lead.edge.distance)
+        for lead in leads:
+            if lead.surface:
+                self._add(lead.surface, lead.limit, lead.edge)
+        for lead in leads:
+            promising = not self.regions or lead.edge.distance < leads[0].edge.distance + 2
+            if not lead.surface and promising and not self._known(lead.edge.outside.points[0]):
+                self._descend([lead.edge], until)
 
 
 def survey(ledger: Ledger, *, budget: int) -> Survey:
