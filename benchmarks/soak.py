@@ -56,9 +56,8 @@ def harass(study: Path, samples: int, watch: Watch, *, lifetime: float | None = 
 def wrong_rows(run: orchestrator.Run) -> int:
     normals = orchestrator.points_of(run, None, np.arange(run.summary.samples))
     upper, lower = (1000 + 10 * normals).T
-    return int(
-        (~np.isclose(run.samples().metrics["vout"], 2 * lower / (upper + lower), 1e-9)).sum()
-    )
+    right = np.abs(run.samples().metrics["vout"] - 2 * lower / (upper + lower)) <= 1e-8
+    return int((~right).sum())
 
 
 def running(process: psutil.Process) -> bool:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import signal
 import sys
 import time
@@ -50,7 +51,8 @@ class _Commands(TyperGroup):
             raise
         except OSError as error:
             cause = error.strerror or str(error)
-            _complain(f"{error.filename}: {cause}" if error.filename else cause)
+            name = re.sub(r"\.\w+\.tmp$", "", str(error.filename))  # a draft stands for its folder
+            _complain(f"{name or '.'}: {cause}" if error.filename else cause)
             raise typer.Exit(InputError.exit_status) from None
         except MemoryError:
             _complain("out of memory")

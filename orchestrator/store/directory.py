@@ -112,9 +112,7 @@ def _sweep(folder: Path) -> None:
 
 def write_study(folder: Path, manifest: Manifest, study: Study) -> None:
     """Make `folder` the run of `study`. The answer to an earlier one goes; its rows stay."""
-    tables = [
-        path for kind in ("corner-", "inputs") for path in folder.glob(f"{layout.SAMPLES}/{kind}*")
-    ]
+    tables = folder.glob(f"{layout.SAMPLES}/*.parquet")
     for path in (folder / layout.SUMMARY, folder / layout.REPORT, *tables):
         path.unlink(missing_ok=True)
     layout.write_json(folder / layout.MANIFEST, asdict(manifest))

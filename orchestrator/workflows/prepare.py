@@ -47,9 +47,15 @@ class Prepared:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The circuits' warnings, each once."""
-        heard = (text for model in self.models.values() for text in model.about.warnings)
-        return tuple(dict.fromkeys(heard))
+        """The circuits' warnings, each once, with its corners unless all have it."""
+        heard: dict[str, list[str]] = {}
+        for corner, model in self.models.items():
+            for text in dict.fromkeys(model.about.warnings):
+                heard.setdefault(text, []).append(corner)
+        return tuple(
+            text if len(corners) == len(self.models) else self.at(", ".join(corners), text)
+            for text, corners in heard.items()
+        )
 
     def own_columns(self, corner: str, points: Points) -> Points:
         """What one corner sees of points on the `variables` of all."""

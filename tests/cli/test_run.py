@@ -155,6 +155,20 @@ def test_after_sigterm_and_sigkill_the_rows_are_those_of_an_unbroken_run(spiceyi
     assert same_rows(resumed, orchestrator.run("divider.yaml", "whole", samples=samples))
 
 
+@pytest.mark.parametrize("method", ["monte-carlo", "sobol", "high-sigma"])
+def test_an_interrupt_before_any_sample_still_leaves_a_report(spiceyield, monkeypatch, method):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("orchestrator.execution.workers.Workers.simulate", interrupt)
+    write_divider(Path(), f"method: {method}\ntarget: {{sigma: 3}}\ncorners: {{a: {{}}, b: {{}}}}")
+    assert spiceyield("run", "divider.yaml").exit_code == 130
+    summary = orchestrator.open_run("runs/divider").summary
+    assert (summary.complete, summary.failure, summary.verdict) == (False, None, "inconclusive")
+    assert Path("runs/divider/report.html").exists()
+    assert spiceyield("export", "runs/divider", "rows.parquet", "--inputs").exit_code == 0
+
+
 def is_alive(process):
     try:
         return process.status() != psutil.STATUS_ZOMBIE

@@ -9,8 +9,10 @@ from orchestrator.cli import app
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.execution.scripts import Scripts
 from orchestrator.study import Cluster
+from orchestrator.workflows.rounds import plan_round
+from orchestrator.workflows.session import Session
 from tests.divider import write_divider
-from tests.formula_model import Recorder, no_report, same_rows  # noqa: F401
+from tests.formula_model import Formula, Recorder, formula_study, no_report, run_formula, same_rows  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -39,6 +41,25 @@ def test_in_an_image_the_program_gets_its_paths_as_data(tmp_path):
     assert words.splitlines() == [*bound, "spiceyield", "job", str(run / "home"), "2"]
 
 
+def test_a_design_that_may_stop_early_goes_out_in_growing_rounds_without_its_stored_rows(tmp_path):
+    def next_round(previous):
+        session = Session(formula_study(Formula(), method=method), None)
+        with session.storing(tmp_path, read_only=True):
+            session.sample()
+            return plan_round(session, previous)
+
+    method = {"samples": 10**9, "precision": "0.5%"}
+    first = next_round(None)
+    assert 10_000 <= first.size < 12_000
+    run_formula(tmp_path, Formula(), method={"samples": first.size - 100})
+    again = next_round(first)
+    assert (again.size, again.attempt) == (100, 1)
+    run_formula(tmp_path, Formula(), method={"samples": first.size})
+    second = next_round(again)
+    assert (second.tasks[0][0].start, second.attempt) == (first.size, 0)
+    assert 7 * first.size <= second.size < 9 * first.size
+
+
 def test_without_slurm_submit_says_so(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(InputError, match="sbatch was not found"):
@@ -65,14 +86,18 @@ def test_a_frozen_fixed_design_is_one_array_with_the_rows_of_a_local_run(slurm, 
 
 
 @pytest.mark.slurm
-def test_an_adaptive_method_needs_only_one_core(slurm, tmp_path):
-    method = "method: {name: scaled-sigma, scales: [1, 1.5, 2], samples: 3000}\n"
-    study = write_divider(
-        tmp_path, method + "target: {yield: 99%}\ncluster: {driver_seconds: 0, tasks: 2}"
-    )
-    out = tmp_path / "run"
-    done = spiceyield("submit", study, "--out", out, "--partition", "single", "--wait")
-    run, local = orchestrator.open_run(out), orchestrator.run(study, tmp_path / "local")
+def test_an_adaptive_method_with_a_frozen_prior_needs_only_one_core(slurm, tmp_path):
+    method = "method: {name: scaled-sigma, scales: [1, 1.5, 2], samples: 3000}
+"
+    early = orchestrator.run(write_divider(tmp_path, method), tmp_path / "early", seed=2).folder
+    more = "prior: early
+target: {yield: 99%}
+cluster: {driver_seconds: 0, tasks: 2}"
+    study, out = write_divider(tmp_path, method + more), tmp_path / "run"
+    local = orchestrator.run(study, tmp_path / "local")
+    flags = ["--partition", "single", "--setup", f"rm -f {early}/summary.json", "--wait"]
+    done = spiceyield("submit", study, "--out", out, *flags)
+    run = orchestrator.open_run(out)
     assert same_rows(run, local) and run.summary == local.summary
     assert done.exit_code == local.exit_status
     assert orchestrator.status(out).round > 1
