@@ -43,7 +43,8 @@ def nominal_error(answers: Answers, places: Sequence[Place], otherwise: Place) -
     log = [line for line in log if line and not _NOISE.match(line)]
     for start, line in enumerate(log):
         numbered = _LINE.search(line) if _COMPLAINT.search(line) else None
-        if numbered and 0 <= (index := int(numbered[1]) - 2) < len(places):
+        first = 3 if "new internal line" in line else 2  # that message counts one too many
+        if numbered and 0 <= (index := int(numbered[1]) - first) < len(places):
             rest = takewhile(lambda text: not _LINE.search(text), log[start + 1 : start + 4])
             said = "; ".join(text[:160] for text in rest) or line
             return InputError(f"ngspice rejects this line: {said}", places[index])

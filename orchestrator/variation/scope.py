@@ -15,7 +15,7 @@ from orchestrator.netlist.hierarchy import Definition, Parameter
 from orchestrator.variation.draws import Draws, Site
 from orchestrator.variation.formula import BINARY, OPERATIONS, UNARY, Node, Value
 
-MAX_EXPANSIONS = 100_000
+MAX_EXPANSIONS = 20_000
 
 _LIVE_NAMES = frozenset(("temper", "time", "hertz"))
 _CALLED = re.compile(r"(?<![\w.])([a-z_][\w.]*) ?\(")

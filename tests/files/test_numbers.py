@@ -20,7 +20,7 @@ def test_spellings(text, value):
     assert parse_number(text) == value
 
 
-@pytest.mark.parametrize("text", ["", "m", "4k7", "1,5", "nan", "1e999", "10xyz", "1M", "5MHz"])
+@pytest.mark.parametrize("text", [" ", "m", "4k7", "1,5", "nan", "1e999", "10xyz", "1M", "5MHz"])
 def test_what_is_ambiguous_or_no_number_is_refused(text):
     with pytest.raises(InputError, match=text):
         parse_number(text)

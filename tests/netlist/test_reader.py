@@ -61,11 +61,13 @@ def test_includes_start_from_the_including_file_and_may_hold_an_end(tmp_path, mo
     path = write(
         tmp_path,
         {
-            "top.cir": "t\n.INCLUDE 'Modèles à moi/a.inc'\n.inc Sub Dir\\B.INC\n.lib ${KIT}/l TT\nr4 a 0 4",
+            "top.cir": "t\n.INCLUDE 'Modèles à moi/a.inc'\n"
+            ".inc Sub Dir\\B.INC\n.lib ${KIT}/l TT\nr4 a 0 4",
             "Modèles à moi/a.inc": "r1 a 0 1\n.include ../x.inc\n.end\n",
             "x.inc": "r2 a 0 2",
             "sub dir/b.inc": "r3 a 0 3",
-            "kit/l": ".lib ss\nrs a 0 1\n.endl\n.lib tt\n.lib 'l' common\n.endl tt\n.lib common\nrc a 0 1\n.endl",
+            "kit/l": ".lib ss\nrs a 0 1\n.endl\n.lib tt\n.lib 'l' common\n.endl tt\n"
+            ".lib common\nrc a 0 1\n.endl",
         },
     )
     assert [card.head for card in read_deck(path).cards] == ["r1", "r2", "r3", "rc", "r4"]

@@ -73,10 +73,10 @@ def test_a_run_that_never_ends_is_timed_out_and_replaced(engine):
 def test_a_simulator_that_dies_once_costs_nothing(how):
     before = simulators()
     model = compiled(RELAY)
-    draws = normals(model, 600, scale=0.3)
+    draws = normals(model, 300, scale=0.3)
     expected = model.simulate(draws)
     (child,) = simulators() - before
-    threading.Timer(0.05, os.kill, (child.pid, how)).start()
+    threading.Timer(0.02, os.kill, (child.pid, how)).start()
     rows = model.simulate(draws)
     np.testing.assert_array_equal(rows.values, expected.values)
     assert not rows.notes

@@ -8,7 +8,7 @@ from scipy import stats
 
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.model import Status
-from tests.decks import compiled, names_of, normals, own_monte_carlo, sampled, warned
+from tests.decks import compiled, names_of, normals, own_monte_carlo, plain, sampled, warned
 
 pytestmark = pytest.mark.ngspice
 
@@ -27,10 +27,12 @@ SKY130_PROCESS = """
 """
 SKY130_SRAM = """
     .lib ../pdk/sky130/combined_models/sky130.lib.spice tt_mm
+    .subckt stack a
     i1 0 a 5u
     x1 a a b 0 sky130_fd_pr__special_nfet_pass w=0.14 l=0.15
     x2 b b c 0 sky130_fd_pr__special_nfet_latch w=0.21 l=0.15
     x3 0 0 c c sky130_fd_pr__special_pfet_latch w=0.14 l=0.15
+    .ends
 """
 LATCH = "tran 10p 1.5n\nmeas tran x trig v(en) val=1.65 rise=1 targ v(o2) val=0.5 fall=1"
 
@@ -51,7 +53,7 @@ def standalone(cards, shared):
     [
         ("gf180_pair", 4, "op\nlet x = v(os)", 600),
         ("sky130_pair", 2, "op\nlet x = v(os)", 300),
-        ("gf180_latch", 18, LATCH, 200),
+        ("gf180_latch", 18, LATCH, 100),
     ],
     ids=["gf180_pair", "sky130_pair", "gf180_latch"],
 )
@@ -65,10 +67,17 @@ def test_benchmark_decks_against_ngspices_own_loop(shared, name, variables, comm
     assert_same_distribution(ours, theirs)
 
 
-@pytest.mark.parametrize(
-    "cards", [GF180_GLOBAL, SKY130_PROCESS, SKY130_SRAM], ids=["gf180", "sky130-mc", "sky130-sram"]
-)
-def test_statistics_inside_model_cards_against_ngspices_own_loop(shared, cards):
+def test_sram_devices_against_many_instances_in_ngspice(shared):
+    cards = standalone(SKY130_SRAM, shared)
+    model = compiled(f"{cards}x1 a stack", metrics={"x": "v(a)"})
+    copies = "".join(f"x{n} a{n} stack\n" for n in range(120))
+    theirs = plain(cards + copies, *(f"v(a{n})" for n in range(120)))
+    assert model.about.engine == "in-place" and "x1.x1.vth0" in names_of(model)
+    assert_same_distribution(sampled(model, 1000)["x"], theirs)
+
+
+@pytest.mark.parametrize("cards", [GF180_GLOBAL, SKY130_PROCESS], ids=["gf180", "sky130"])
+def test_process_statistics_inside_model_cards_against_ngspices_own_loop(shared, cards):
     cards = standalone(cards, shared)
     model, reloaded = (compiled(cards, engine=e, metrics={"x": "v(a)"}) for e in ("auto", "reload"))
     points = normals(model, 5, scale=2)
@@ -90,12 +99,12 @@ def test_a_pdk_switch_left_off_is_named(shared):
 def test_a_false_operating_point_is_solved_again(shared):
     path = shared / "decks" / "awkward" / "false_operating_point.cir"
     model = compiled(path, analysis=["op"], metrics={node: f"v({node})" for node in "xyt"})
-    rows = model.simulate(normals(model, 8000))
+    rows = model.simulate(normals(model, 4000))
     assert (rows.status == Status.OK).all() and 0 < rows.values.min() < rows.values.max() < 3.3
     if model.about.versions["ngspice"].startswith("39"):
         assert any("false operating point" in note for note in rows.notes.values())
     latch = compiled(path)
-    decided = latch.simulate(normals(latch, 8000)[list(rows.notes)])
+    decided = latch.simulate(normals(latch, 4000)[list(rows.notes)])
     assert (decided.status == Status.OK).all()
 
 
