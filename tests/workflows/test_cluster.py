@@ -87,12 +87,9 @@ def test_a_frozen_fixed_design_is_one_array_with_the_rows_of_a_local_run(slurm, 
 
 @pytest.mark.slurm
 def test_an_adaptive_method_with_a_frozen_prior_needs_only_one_core(slurm, tmp_path):
-    method = "method: {name: scaled-sigma, scales: [1, 1.5, 2], samples: 3000}
-"
+    method = "method: {name: scaled-sigma, scales: [1, 1.5, 2], samples: 3000}\n"
     early = orchestrator.run(write_divider(tmp_path, method), tmp_path / "early", seed=2).folder
-    more = "prior: early
-target: {yield: 99%}
-cluster: {driver_seconds: 0, tasks: 2}"
+    more = "prior: early\ntarget: {yield: 99%}\ncluster: {driver_seconds: 0, tasks: 2}"
     study, out = write_divider(tmp_path, method + more), tmp_path / "run"
     local = orchestrator.run(study, tmp_path / "local")
     flags = ["--partition", "single", "--setup", f"rm -f {early}/summary.json", "--wait"]
