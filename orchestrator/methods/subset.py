@@ -22,6 +22,8 @@ from orchestrator.methods.rare.survey import survey
 MINIMUM = 2000
 _SMALLEST = 100
 _LARGEST = 12_000
+_NUMBERS = 6_000_000
+"""The most samples times variables that a population holds in memory."""
 _LEAST_FAMILIES = 10
 
 
@@ -31,6 +33,7 @@ def run(problem: Problem, *, samples: int, precision: float) -> Result:
     found = survey(ledger, budget=min(samples // 8, 3000))
     findings, chains = Findings(ledger), Chains(ledger, found.pilot.trials)
     size, lineages = int(np.clip(samples // 15, _SMALLEST, 600)) // CHAIN * CHAIN, []
+    largest = np.clip(_NUMBERS // len(problem.variables), 1000, _LARGEST)
     while size >= _SMALLEST:
         lineages.append(last := chains.grow(size))
         families = np.concatenate([lineage.families for lineage in lineages])
@@ -43,7 +46,7 @@ def run(problem: Problem, *, samples: int, precision: float) -> Result:
         # A first guess of the variance is too rough to commit the whole budget on.
         wanted = max(np.clip(1.1 * excess, 0.15, 8) * len(families), _SMALLEST)
         affordable = ledger.left / (len(last.levels) + (1.5 if last.levels else 1))
-        size = int(min(wanted, affordable, _LARGEST)) // CHAIN * CHAIN
+        size = int(min(wanted, affordable, largest)) // CHAIN * CHAIN
         # What is left would add little, and a population that runs out half way adds only noise.
         if affordable < 0.05 * len(families):
             break
