@@ -136,6 +136,8 @@ def table_of(columns: Mapping[str, ArrayLike], name: str) -> Table:
         rows = pa.table(arrays).num_rows
     except (pa.ArrowException, ValueError) as error:
         raise InputError(f"the columns do not make a table: {error}", Place(name)) from None
+    if not rows:
+        raise InputError("the table has no rows of data", Place(name))
     return Table(name, arrays, np.arange(1, rows + 1), {})
 
 

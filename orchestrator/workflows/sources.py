@@ -91,7 +91,7 @@ class Source:
         values = self.numbers(names)
         absent = np.isnan(values)
         rows = np.flatnonzero(~absent.any(axis=1))
-        lacking = [names[index] for index in np.flatnonzero(absent.any(axis=0))]
+        lacking = [names[int(index)] for index in np.flatnonzero(absent.any(axis=0))]
         what = " or ".join(f"'{name}'" for name in lacking[:3]) + " or others" * (len(lacking) > 3)
         if not len(rows):
             raise NoValuesError(f"every sample lacks a value of {what}", Place(self.label))

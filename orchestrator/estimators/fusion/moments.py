@@ -80,7 +80,7 @@ def shrunk_std(early: Floats, late: Floats) -> tuple[float, float]:
     if not prior or not spread:
         return (spread, 0.0) if freedom else (prior, 1.0)
     ratio = freedom * (spread / prior) ** 2
-    nu = np.geomspace(1e-3, len(early) - 1, 400)
+    nu = np.geomspace(min(ratio, 1) / 1000, len(early) - 1, 400)
     evidence = -freedom / 2 * np.log(nu) - (freedom + nu) / 2 * np.log1p(ratio / nu)
     best = float(nu[np.argmax(evidence - betaln(freedom / 2, nu / 2))])
     weight = best / (best + freedom)

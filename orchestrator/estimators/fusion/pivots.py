@@ -93,7 +93,8 @@ def _resamples(population: int, size: int) -> Ints:
 
 
 def _quantiles(values: Floats) -> Floats:
-    return np.sort(values)[(ndtr(_SCORES) * len(values)).astype(int)]
+    quantiles: Floats = np.sort(values)[(ndtr(_SCORES) * len(values)).astype(int)]
+    return quantiles
 
 
 def _standardised(values: Floats) -> Floats:

@@ -69,3 +69,7 @@ def test_constant_data_give_their_value():
     found = fuse_moments(np.full(50, 0.1), np.full(7, 0.3))
     assert found.mean.fused.estimate == pytest.approx(0.3)
     assert (found.mean.agreement, found.std.fused.estimate) == (0, 0)
+
+
+def test_a_spread_that_is_far_smaller_than_the_early_one_prevails():
+    assert 1 < shrunk_std(EARLY, 1e-9 * LATE)[0] / (1e-9 * LATE.std(ddof=1)) < 1.5
