@@ -4,7 +4,7 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import get_args
@@ -254,7 +254,8 @@ def _measured(model: SpiceModel, study: Study) -> SpiceModel:
 
 
 def _identity(program: Program, assembly: Assembly) -> str:
-    formula = asdict(program.formula)
+    variables = [(v.name, v.distribution, v.truncate) for v in program.formula.variables]
+    formula = [variables, program.formula.steps, program.formula.outputs]
     commands = [(stage.commands, stage.scalars) for stage in program.stages]
     return digest([formula, program.deck, commands, program.settings, list(assembly.metrics)])
 
