@@ -98,6 +98,8 @@ class Description:
     warnings: tuple[str, ...] = ()
     fit_error: dict[str, float] = field(default_factory=dict)
     """For a model fitted to ngspice: its relative RMS error, by metric."""
+    least_rows: int = 1
+    """The fewest points worth a call of `simulate`; fewer cost nearly as much."""
 
     @property
     def metrics(self) -> tuple[str, ...]:
