@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from orchestrator.errors import InputError, Place
-from orchestrator.files.cells import is_missing, is_unit, is_value, tidy
+from orchestrator.files.cells import FAILED, PASSED, is_missing, is_unit, is_value, tidy
 
 BETWEEN = "\x1f"
 """What separates the cells of a row once quotes are gone, whatever the file used."""
@@ -63,7 +63,8 @@ def find_layout(text: str, file: str) -> Layout:
         if not headings:
             notes.append(f"found no header: the data start on line {rows[first][0]}")
     # Files that were joined end to end repeat their header.
-    repeats = {row[1] for row in rows[header:first]} if header is not None else set()
+    above = rows[header:first] if header is not None else []
+    repeats = {row for _, row in above if row.strip().casefold() not in PASSED + FAILED}
     body, summaries = _without_summaries([row for row in rows[first:] if row[1] not in repeats])
     notes += [f"left out line {row[0]} ('{_cells(row)[0]}'): not a sample" for row in summaries]
     if among := [line for line, row in comments if body and line > body[0][0] and "```" not in row]:
@@ -88,12 +89,13 @@ def _find_separator(lines: list[str], file: str) -> str:
         return max(counts.values(), default=0)
 
     best = max(_SEPARATORS, key=agreement)
-    if 2 * sum(best in line for line in bare) <= len(bare) - 2 or not agreement(best):
+    lower = bare[len(bare) // 2 :]
+    if 2 * sum(best in line for line in lower) < max(len(lower), 1):
         spaced = sum(
             len(words := line.split()) > 1 and is_value(words[-1]) and not is_value(line.strip())
-            for line in bare
+            for line in lower
         )
-        return " " if 2 * spaced >= len(bare) > 0 else BETWEEN
+        return " " if 2 * spaced > len(lower) else BETWEEN
     if best == "," and all(_COMMA_NUMBER.fullmatch(line) for line in bare if "," in line):
         if is_value(tidy(sample[0])):
             raise InputError(
@@ -151,10 +153,15 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int, list[str]]:
             continue
         if not filled[index + 1]:
             below = next((later for later in picked[index + 2 :] if any(later)), below)
-        if _is_units_row(below):
+        narrow = filled[index] < filled[index + 1]
+        if narrow and (len(rows[index]) < filled[index + 1] or any(map(_is_name, below))):
+            continue
+        if _is_units_row(below) and not narrow:
             units = [cell.strip("()[]") for cell in rows[index + 1]]
             return index, index + 2, [unit if is_unit(unit) else "" for unit in units]
-        if all(map(_is_name, filter(None, below))) and any(below) and not all(map(is_value, below)):
+        lost = filled[index + 1] > 1 and all(map(is_missing, below))
+        named = any(below) and all(map(_is_name, filter(None, below)))
+        if named and not lost and not all(map(is_value, below)):
             continue
         if index and filled[index - 1] >= filled[index] and _is_spoilt_data(cells):
             return index - 1, index, []
@@ -163,6 +170,8 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int, list[str]]:
         return index, index + 1, []
     for index, cells in enumerate(picked):
         if any(cells) and not any(map(_is_name, cells)):
+            if _names_conditions(cells, picked[index + 1 :]):
+                return index, index + 1, []
             # A row of several names just above is a header that does not fit; one name is a title.
             return index - 1 if index and filled[index - 1] > 1 else None, index, []
     widest = next(index for index, count in enumerate(filled) if 2 * count >= max(filled))
@@ -172,6 +181,12 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int, list[str]]:
 def _is_name(cell: str) -> bool:
     """`pass`, `failed` and `error` are values, but just as often headings."""
     return cell.casefold() in _HEADINGS_TOO or not (is_value(cell) or is_missing(cell))
+
+
+def _names_conditions(cells: list[str], below: list[list[str]]) -> bool:
+    """Headings such as `25C` and `1.1V` read as numbers, but those below them carry no unit."""
+    lettered = [[cell[-1:].isalpha() and is_value(cell) for cell in row] for row in [cells, *below]]
+    return min(len(cells), len(below)) > 1 and all(lettered[0]) and not any(map(any, lettered[1:]))
 
 
 def _is_units_row(cells: list[str]) -> bool:

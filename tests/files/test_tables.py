@@ -191,3 +191,19 @@ def test_any_text_gives_a_table_or_a_message(table, pieces):
         assert "t.csv" in str(error)
     else:
         assert lengths <= {len(found)}
+
+
+@pytest.mark.parametrize("header", ["25C,125C", "W,L", "No,delay", "error,pass"])
+@pytest.mark.parametrize("title", ["", "Bench data\n"])
+def test_headings_that_look_like_values_or_units(table, title, header):
+    found = table(f"{title}{header}\n1,2\n3,4\n")
+    assert (found.names, len(found)) == (tuple(header.split(",")), 2)
+
+
+def test_a_preamble_may_be_longer_than_the_table(table):
+    assert table("Lot: 12\nTemp: 25\nTester: T5\nSite: 2\nx,y\n1,2\n3,4\n").names == ("x", "y")
+
+
+def test_rows_that_read_like_headings_are_kept(table):
+    assert table("passed\npassed\nfailed\n").verdicts("passed").tolist() == [1, 0]
+    np.testing.assert_equal(table("x,y\nfailed,failed\n1,2\n3,4\n").numbers("x"), [math.nan, 1, 3])
