@@ -7,11 +7,11 @@ circuit:
 
 # This is the generator's default, written out. Three sigma is 20% of the length, 10% of the
 # threshold and 8% of the oxide, with half of each variance between dies and half between the
-# gates of a die; and 10% of the supply and 40% of the temperature in °C, for the whole die.
+# gates of a die; and 10% of the supply and 40% of 27 °C, for the whole die.
 variation:
   parameters:
     vdd: {sigma: 3.3333%, truncate: 3}
-  temperature: {sigma: 13.333%, truncate: 3}
+  temperature: {sigma: 3.6, truncate: 3}
   devices:
     - match: ["x*"]
       levels:

@@ -22,7 +22,7 @@ _THRESHOLDS = {"low": 0.2, "half": 0.5, "high": 0.8}
 _EDGES = {"fall": 10, "rise": 210}
 _LEAD = 7
 _END = 410
-_INTEGRATOR = 1e-12
+_INTEGRATOR = 500  # in units of capacitance; a resistor gives it an operating point
 
 
 def leakage_bench(cells: Sequence[Cell], technology: Technology, vdd: float) -> Bench:
@@ -46,9 +46,8 @@ def leakage_bench(cells: Sequence[Cell], technology: Technology, vdd: float) -> 
     return top.deck([SMALL_CURRENTS, ".op"]), metrics
 
 
-def timing_bench(cell: Cell, technology: Technology, vdd: float) -> Bench:
+def timing_bench(cell: Cell, technology: Technology, vdd: float, units: Units) -> Bench:
     """A copy of the cell for each pin, driven by a ramp into a capacitor."""
-    units = Units.of(technology.growth)
     parameters = {}
     for (name, (a, b)), unit in zip(SWEPT.items(), (units.capacitance, units.time), strict=True):
         parameters[f"u_{name}"] = "0"
@@ -70,12 +69,12 @@ def timing_bench(cell: Cell, technology: Technology, vdd: float) -> Bench:
         pins = [f"a{pin}" if other == pin else idle for other in range(cell.pins)]
         top.instance(f"pin{pin}", cell.name, *pins, f"y{pin}")
         top.netlist.C(f"y{pin}", f"y{pin}", "0", "{load}")
-        # The charge into the pin is integrated in the circuit: `.meas integ` is wrong by
-        # a factor of ten when its window starts within a long time step.
+        # The charge into the pin is integrated in the circuit: `.meas integ` was seen
+        # to be wrong tenfold when its window starts within a long time step.
         top.netlist.V(f"a{pin}", "ramp", f"a{pin}", 0)
         top.netlist.CCCS(f"q{pin}", "0", f"q{pin}", f"va{pin}", 1)
-        top.netlist.C(f"q{pin}", f"q{pin}", "0", _INTEGRATOR * technology.growth)
-        top.netlist.R(f"q{pin}", f"q{pin}", "0", 1e6 * technology.growth)
+        top.netlist.C(f"q{pin}", f"q{pin}", "0", f"{_INTEGRATOR * units.capacitance:.12g}")
+        top.netlist.R(f"q{pin}", f"q{pin}", "0", f"{66 * units.time / units.capacitance:.12g}")
         for edge, middle in _EDGES.items():
             stem, before = f".meas tran {edge}{pin}", f"{(middle - _LEAD) * units.time:.12g}"
             cards += [
@@ -89,10 +88,9 @@ def timing_bench(cell: Cell, technology: Technology, vdd: float) -> Bench:
 
 
 def read_timing(
-    measured: dict[str, Floats], cell: Cell, technology: Technology
+    measured: dict[str, Floats], cell: Cell, units: Units
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """In `Units`: the load and input slew; and by arc the delay, output slew and capacitance."""
-    units = Units.of(technology.growth)
 
     def rows(what: str) -> Floats:
         return np.array(
@@ -102,12 +100,12 @@ def read_timing(
     delays = rows("half") / units.time - np.array(list(_EDGES.values()))[:, None, None]
     slews = np.abs(rows("high") - rows("low")) / (_THRESHOLDS["high"] - _THRESHOLDS["low"])
     # What a driver must supply before the pin is half way, which is when its delay ends.
-    charges = np.abs(rows("after") - rows("before"))[::-1] * _INTEGRATOR * technology.growth
+    charges = np.abs(rows("after") - rows("before"))[::-1] * _INTEGRATOR
     arcs = (2 * cell.pins, -1)
     return (
         measured["used_load"] / units.capacitance,
         measured["used_slew"] / units.time,
         delays.reshape(arcs),
         (slews / units.time).reshape(arcs),
-        (charges / (measured["used_vdd"] / 2) / units.capacitance).reshape(arcs),
+        (charges / (measured["used_vdd"] / 2)).reshape(arcs),
     )

@@ -9,14 +9,15 @@ from orchestrator.circuits.iscas.characterise import Laboratory, characterise
 from orchestrator.circuits.iscas.deck import Stimulus, network_deck
 from orchestrator.circuits.iscas.design import Block, read_block
 from orchestrator.circuits.iscas.gates import BLOCK, GateCircuit, GateModel
-from orchestrator.circuits.iscas.library import Units
 from orchestrator.circuits.iscas.transistors import build_transistor_model
+from orchestrator.circuits.iscas.transitions import longest_effort
 from orchestrator.circuits.iscas.variation import (
     build_process,
     grouped_by_gate,
     needs_transistors,
     with_default,
 )
+from orchestrator.errors import InputError
 from orchestrator.files.cache import digest
 from orchestrator.model import Description, Model
 from orchestrator.study import Corner, Study
@@ -27,6 +28,9 @@ _ROOM_TEMPERATURE = 27.0
 
 def build(study: Study, corner: Corner, engine: str) -> Model:
     block = read_block(study, corner)
+    if block.design.delay and longest_effort(block.network) <= 0:
+        cause = "no path leads from an input through a gate to an output; set 'delay: false'"
+        raise InputError(cause, study.place("circuit", "netlist"))
     study = grouped_by_gate(with_default(study), block.network)
     builder = build_transistor_model if block.design.fidelity == "transistor" else _gate_model
     return builder(study, corner, block, engine)
@@ -47,11 +51,10 @@ def _gate_model(study: Study, corner: Corner, block: Block, engine: str) -> Mode
     conditions = Corner(
         temperature=temperature, parameters=block.switches, sections=corner.sections
     )
-    laboratory = Laboratory(study, technology, conditions, vdd, process.axes, engine)
+    laboratory = Laboratory(study, technology, conditions, vdd, block.units, process.axes, engine)
     cells, probe = characterise(network.cells, laboratory, timed=block.design.delay)
-    units = Units.of(technology.growth)
-    circuit = GateCircuit(network, block.standby, block.parameters, units, cells, process)
-    deck, _ = network_deck(block, Stimulus((block.standby,)))
+    circuit = GateCircuit(network, block.standby, block.parameters, block.units, cells, process)
+    deck, _ = network_deck(block, Stimulus((block.standby,)), f".temp {temperature:.12g}")
     return GateModel(circuit, _describe(circuit, probe, deck))
 
 
@@ -81,4 +84,5 @@ def _describe(circuit: GateCircuit, probe: Description, deck: str) -> Descriptio
         versions=probe.versions,
         warnings=(*poor_fits, *(f"in characterising: {text}" for text in probe.warnings)),
         fit_error=errors,
+        least_rows=BLOCK,
     )

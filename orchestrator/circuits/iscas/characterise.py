@@ -11,7 +11,13 @@ import numpy as np
 from orchestrator.arrays import Floats
 from orchestrator.circuits.iscas import benches
 from orchestrator.circuits.iscas.cells import CELLS, Cell
-from orchestrator.circuits.iscas.library import CellModel, fit_arcs, fit_capacitance, fit_leakage
+from orchestrator.circuits.iscas.library import (
+    CellModel,
+    Units,
+    fit_arcs,
+    fit_capacitance,
+    fit_leakage,
+)
 from orchestrator.circuits.iscas.process import OF_THE_DIE, Axis
 from orchestrator.circuits.technology import Technology
 from orchestrator.errors import InputError, SimulationError
@@ -30,6 +36,7 @@ _POINTS_PER_AXIS = 20
 _TYPICAL_POINTS = 20
 """At a typical load and slew. The capacitance of a pin is fitted to these alone."""
 _THREADS = 2
+_TOO_SLOW = "an output did not switch; if the cells are only slow, raise the parameter 'stretch'"
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +49,7 @@ class Laboratory:
     corner: Corner
     """The temperature, and the sections and `.param`s of the library."""
     vdd: float
+    units: Units
     axes: Sequence[Axis]
     engine: str
 
@@ -70,7 +78,7 @@ def characterise(
         leaking = cached([still], lambda: _measure_leakage(cell, still, laboratory))
         if not timed:
             return leaking
-        moving = benches.timing_bench(cell, laboratory.technology, laboratory.vdd)
+        moving = benches.timing_bench(cell, laboratory.technology, laboratory.vdd, laboratory.units)
         return cached([still, moving], lambda: _add_timing(leaking, cell, moving, laboratory))
 
     with ThreadPoolExecutor(_THREADS) as pool:
@@ -109,9 +117,7 @@ def _add_timing(
         points = _points(model, laboratory.points)
         points[:_TYPICAL_POINTS, [v.name in sweep for v in model.about.variables]] = 0
         x, measured = _simulate(model, points, cell, laboratory)
-    load, slew, delays, slews, capacitances = benches.read_timing(
-        measured, cell, laboratory.technology
-    )
+    load, slew, delays, slews, capacitances = benches.read_timing(measured, cell, laboratory.units)
     return replace(
         leaking,
         arcs=fit_arcs(x, load, slew, delays, slews),
@@ -157,10 +163,10 @@ def _simulate(
     failed = np.flatnonzero(rows.status != Status.OK)
     if len(failed):
         reaches = ", ".join(str(axis) for axis in laboratory.axes) or "no variation"
-        why = rows.notes.get(int(failed[0]), "a measurement is missing")
+        why = rows.notes.get(int(failed[0]), _TOO_SLOW)
         raise SimulationError(
             f"the cell {cell.name} could not be characterised at {len(failed)} of {len(points)} "
-            f"points around {laboratory.vdd:g} V and {laboratory.corner.temperature} °C "
+            f"points around {laboratory.vdd:g} V and {laboratory.corner.temperature:g} °C "
             f"({reaches}): {why}",
             laboratory.study.place("variation"),
         )

@@ -54,7 +54,7 @@ def _draw_cell(top: Schematic, cell: Cell) -> None:
         inner.pmos(f"p{number}", drain, pin, source, up)
 
 
-def network_deck(block: Block, stimulus: Stimulus) -> tuple[str, dict[str, str]]:
+def network_deck(block: Block, stimulus: Stimulus, *cards: str) -> tuple[str, dict[str, str]]:
     """The deck, and the expression of each metric that is not a `.meas`."""
     network, parameters = block.network, block.parameters
     values = {name: f"{value:.12g}" for name, value in asdict(parameters).items() if name != "vdd"}
@@ -63,7 +63,7 @@ def network_deck(block: Block, stimulus: Stimulus) -> tuple[str, dict[str, str]]
     nets = network.evaluate(np.array(stimulus.vectors).T)
     levels: dict[str, list[bool]] = {net: level.tolist() for net, level in nets.items()}
     _draw_network(top, network, levels, stimulus)
-    testbench = [SMALL_CURRENTS] + [
+    testbench = [*cards, SMALL_CURRENTS] + [
         f".nodeset v({stage.output})={parameters.vdd * levels[stage.output][0]:g}"
         for stage in network.stages
     ]

@@ -16,7 +16,8 @@ from orchestrator.errors import InputError, did_you_mean
 from orchestrator.study import Corner, Study
 from orchestrator.study.values import Several, UserPath, Whole
 
-_POSITIVE = ("vdd", "slew")
+_POSITIVE = ("vdd", "slew", "stretch")
+_SLEW, _LOAD = 30e-12, 2e-15
 
 
 def _bits(value: Any) -> Any:
@@ -53,6 +54,8 @@ class Parameters:
     """On each output."""
     cwire: float
     """On a net, for each pin that it drives."""
+    stretch: float
+    """How much slower than on the embedded card the cells may be. It sizes the windows of time."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +70,10 @@ class Block:
     switches: dict[str, float]
     """Values for the `.param`s of a library of the user's."""
 
+    @property
+    def units(self) -> Units:
+        return Units(_SLEW * self.parameters.stretch, _LOAD * self.design.models.growth)
+
 
 def read_block(study: Study, corner: Corner) -> Block:
     design = read_options(Design, study)
@@ -79,9 +86,8 @@ def read_block(study: Study, corner: Corner) -> Block:
 
 def _parameter_values(study: Study, corner: Corner, technology: Technology) -> dict[str, float]:
     """The defaults, under the study's values, under the corner's."""
-    units = Units.of(technology.growth)
-    load = units.capacitance
-    values = asdict(Parameters(technology.supply or 1.0, units.time, load, load / 20))
+    load, stretch = _LOAD * technology.growth, technology.growth**1.25
+    values = asdict(Parameters(technology.supply or 1.0, _SLEW * stretch, load, load / 20, stretch))
     own = tuple(values)
     named = next((name for name, other in study.corners.items() if other == corner), "")
     layers = (

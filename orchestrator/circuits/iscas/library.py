@@ -28,11 +28,6 @@ class Units:
     time: float
     capacitance: float
 
-    @classmethod
-    def of(cls, growth: float) -> "Units":
-        """For transistors `growth` times as long as the embedded ones: a rule of thumb."""
-        return cls(30e-12 * growth**1.25, 2e-15 * growth)
-
 
 @dataclass(frozen=True)
 class CellModel:

@@ -1,11 +1,12 @@
 """A study's variation as the gate model sees it: a linear map to five deviations of each gate."""
 
 from collections import defaultdict
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 from scipy.sparse import csr_array
 
 from orchestrator.arrays import Floats, Ints
@@ -20,6 +21,7 @@ _ROUNDING = 1e-5
 _EDGE, _KNOTS_PER_SIGMA = 8, 256
 _KNOTS = np.linspace(-_EDGE, _EDGE, 2 * _EDGE * _KNOTS_PER_SIGMA + 1)
 _BATCH = 256
+_VARIABLES = TypeAdapter(tuple[Variable, ...])
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +82,7 @@ class Process:
     def to_json(self) -> dict[str, Any]:
         weights = self.weights
         return {
-            "variables": [astuple(variable) for variable in self.variables],
+            "variables": _VARIABLES.dump_python(self.variables),
             "axes": [[a.name, a.reach.value, a.reach.relative, a.centre] for a in self.axes],
             "gates": self.gates,
             "weights": [part.tolist() for part in (weights.data, weights.indices, weights.indptr)],
@@ -88,7 +90,7 @@ class Process:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Process":
-        variables = tuple(Variable(*fields) for fields in data["variables"])
+        variables = _VARIABLES.validate_python(data["variables"])
         axes = tuple(Axis(name, Amount(*reach), centre) for name, *reach, centre in data["axes"])
         shape = (len(axes) * len(data["gates"]), len(variables))
         weights = csr_array(tuple(data["weights"]), shape, dtype=np.float32)

@@ -4,7 +4,6 @@ import numpy as np
 
 from orchestrator.circuits.iscas.deck import Stimulus, network_deck
 from orchestrator.circuits.iscas.design import Block
-from orchestrator.circuits.iscas.library import Units
 from orchestrator.circuits.iscas.transitions import longest_effort, slowest_transitions
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.spice import SpiceModel, compile_deck
@@ -49,7 +48,7 @@ def _stimulus(study: Study, block: Block) -> tuple[Stimulus, tuple[str, ...]]:
         timed += [len(vectors), len(vectors) + 1]
         vectors += ends[::-1]
     longest = longest_effort(block.network)
-    units, parameters = Units.of(block.design.models.growth), block.parameters
+    units, parameters = block.units, block.parameters
     extra = (parameters.cload + longest * parameters.cwire) / units.capacitance
     slot = 2 * parameters.slew + units.time * (_TIME_PER_EFFORT * longest + 2 * extra)
     share = transitions[0].effort / longest
@@ -73,5 +72,6 @@ def _check_logic(model: SpiceModel, block: Block, stimulus: Stimulus) -> None:
             bits = "".join(str(int(bit)) for bit in stimulus.vectors[slot])
             raise SimulationError(
                 f"the transistors do not compute the logic: for the inputs {bits}, {name} should "
-                f"be {int(expected[name][slot])}, but is at {settled[slot]:.0%} of the supply"
+                f"be {int(expected[name][slot])}, but is at {settled[slot]:.0%} of the supply; "
+                "if they are only slow, raise the parameter 'stretch'"
             )

@@ -34,12 +34,12 @@ _HALF_THE_VARIANCE = {
 }
 DEFAULT_VARIATION: dict[str, Any] = {
     "parameters": {"vdd": {"sigma": Amount(0.10 / 3, relative=True), "truncate": 3}},
-    "temperature": {"sigma": Amount(0.40 / 3, relative=True), "truncate": 3},
+    "temperature": {"sigma": Amount(0.40 * 27 / 3), "truncate": 3},
     "devices": [
         {"match": "x*", "levels": {"die": _HALF_THE_VARIANCE, "group": _HALF_THE_VARIANCE}}
     ],
 }
-"""That of Li, Tang and Xiao. A share of the temperature is a share of its value in °C."""
+"""That of Li, Tang and Xiao. Their 40% of the temperature is taken of 27 °C, at every corner."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -217,3 +217,14 @@ def test_picoamperes_on_a_pdk_without_tunnelling(shared):
     assert nominal["leakage"] < 1e-11
     with np.errstate(invalid="ignore"):
         assert worst_errors(C17, 10, **keys)["leakage"] < 0.05
+
+
+def test_without_variation_both_give_the_nominal_circuit():
+    corner = Corner(temperature=0)
+    assert max(worst_errors(C17, 2, corner, variation={"netlist": False}).values()) < 0.05
+
+
+def test_logic_with_no_path_has_no_delay(tmp_path):
+    (tmp_path / "stuck.bench").write_text("INPUT(a)\nOUTPUT(y)\nlow = gnd\ny = NOT(low)")
+    with pytest.raises(InputError, match="no path leads"):
+        build_model(study_of(tmp_path / "stuck.bench"))
