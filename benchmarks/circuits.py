@@ -1,0 +1,50 @@
+"""Run the example studies as they are bundled, and tell what each finds and what it costs."""
+
+import argparse
+import os
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import orchestrator
+from orchestrator.files.bundled import bundled
+from orchestrator.report.console import make_console, probability, table, with_interval
+
+SMALL = ["diff_pair", "sense_amp", "sense_amp_revised", "sram_bit_cell"]
+LARGE = ["sram_schematic", "sram_layout", "sram_high_sigma"]
+LARGE += ["sense_amp_large", "sense_amp_large_tuned"]
+ON_PDKS = ["gf180_ota", "gf180_sense_amp", "sky130_mirror", "sky130_bit_cell"]
+
+
+def measure(folder: Path, name: str) -> list[str]:
+    began = time.perf_counter()
+    run = orchestrator.run(folder / "configs" / f"{name}.yaml", folder / "runs" / name)
+    seconds, found = time.perf_counter() - began, run.summary
+    counts = (f"{count:,}" for count in (found.variables, found.simulations, found.errors))
+    return [
+        name,
+        found.engine,
+        *counts,
+        with_interval(found.failure, probability),
+        f"{seconds:.1f}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", help="by default all; those on PDKs need PDK_ROOT")
+    parser.add_argument("--quick", action="store_true", help="only the small studies")
+    arguments = parser.parse_args()
+    others = LARGE + (ON_PDKS if "PDK_ROOT" in os.environ else [])
+    names = arguments.studies or SMALL + ([] if arguments.quick else others)
+    with tempfile.TemporaryDirectory() as folder:
+        for part in ("configs", "netlists"):  # a copy, since a study finds its prior beside them
+            shutil.copytree(bundled(part), Path(folder, part))
+        rows = [measure(Path(folder), name) for name in names]
+    headers = ("study", "engine", "variables", "simulations", "errors", "failure", "seconds")
+    make_console().print(table(headers, rows))
+
+
+if __name__ == "__main__":
+    main()
