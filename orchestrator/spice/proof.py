@@ -1,108 +1,127 @@
 """The start-up proof: our deck is the user's, and the fast engine gives the slow one's answers."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError
-from orchestrator.files.numbers import engineering
+from orchestrator.model import Distribution, Variable
+from orchestrator.netlist.reader import Deck
 from orchestrator.spice.assemble import Assembly
-from orchestrator.spice.nominal import run_once
-from orchestrator.spice.protocol import Job, Stage
+from orchestrator.spice.comparison import OF_ROUNDING, OF_THE_SOLVER, Comparer
+from orchestrator.spice.nominal import nominal_error
+from orchestrator.spice.program import Engine, Program
 from orchestrator.spice.reference import Reference
-from orchestrator.spice.supervisor import Answers, Supervisor
+from orchestrator.spice.supervisor import Answers, Kind
+from orchestrator.study import Study
+from orchestrator.variation.conditions import with_parameters
+from orchestrator.variation.formula import Node, Value, formula_of
 
-Observed = dict[str, float]
-"""The metrics, and each node's voltage at both ends of each analysis; empty if it failed."""
-
-_FAILED = "whether it can be simulated"
-
-
-@dataclass(frozen=True, slots=True)
-class Tolerance:
-    """Two solutions of the same equations may differ by this much."""
-
-    relative: float
-    voltage: float
+TILT = 1.3
+"""ngspice cannot be told each draw, but it can be given them all at this many sigmas."""
 
 
-OF_THE_SOLVER = Tolerance(2e-3, 2e-5)
-OF_ROUNDING = Tolerance(1e-4, 2e-6)
-"""Fine enough to show one alteration among many that had no effect."""
+def reference_at(
+    z: float, deck: Deck, study: Study, parameters: dict[str, Value], kind: Kind, timeout: float
+) -> Reference:
+    """The user's deck with each of its own and the study's parameters' normals at `z`."""
+    values = {
+        name: float(formula_of([value])(np.array([[z]]))[0, 0])
+        if isinstance(value, Node)
+        else value
+        for name, value in parameters.items()
+    }
+    normal = np.array(z if study.variation.netlist else 0.0)
+    variates = (float(Variable("", distribution=d).variate(normal)) for d in get_args(Distribution))
+    moved = with_parameters(deck, values, study.place("variation", "parameters"))
+    return Reference(moved, kind, timeout, tuple(variates))
 
 
-class Prover:
-    """Compares what simulators make of one assembly."""
-
-    def __init__(self, assembly: Assembly, simulator: Supervisor, timeout: float) -> None:
-        self.assembly, self.program = assembly, assembly.program
-        self.simulator, self.timeout = simulator, timeout
-        self._reloaded: dict[bytes, Observed] = {}
-
-    def reloaded(self, point: Floats) -> Observed:
-        if point.tobytes() not in self._reloaded:
-            self._reloaded[point.tobytes()] = self.observe(self.program.reloading(), point)
-        return self._reloaded[point.tobytes()]
-
-    def observe(self, job: Job, point: Floats) -> Observed:
-        row = self.program.formula(point[None])
-        return self.observed(run_once(self.simulator, job, row, self.timeout), job.stages)
-
-    def observed(self, answers: Answers, stages: tuple[Stage, ...]) -> Observed:
-        if answers.failures:
-            return {}
-        values = answers.values[0, self.program.metrics].tolist()
-        observed = dict(zip(self.assembly.metrics, values, strict=True))
-        plots = zip(stages, answers.details[0].plots, strict=True)
-        for number, plot in enumerate((p for s, p in plots if s.kind == "analysis"), 1):
-            for name, vector in plot.items():
-                if vector.is_voltage and not re.search(r"#|sy_", name):
-                    observed[f"v({name}) at the start of analysis {number}"] = vector.real[0]
-                    observed[f"v({name}) at the end of analysis {number}"] = vector.real[-1]
-        return observed
-
-    def difference(self, point: Floats, other: Observed, tolerance: Tolerance) -> str | None:
-        """How `other` differs from our reloaded deck at `point`, in words; None if it does not."""
-        ours = self.reloaded(point)
-        differing = self._differing(ours, other, tolerance)
-        if differing and len(point):
-            # A latch at its tipping point, or an oscillator's last phase, turns on rounding alone.
-            nudge = 1e-9 * np.random.default_rng(0).standard_normal(len(point))
-            for nearby in (point + nudge, point - nudge, point + 1e3 * nudge):
-                differing -= self._differing(ours, self.reloaded(nearby), tolerance)
-        name = next((name for name in (_FAILED, *ours) if name in differing), None)
-        if name is None or name == _FAILED:
-            return name
-        first, second = (engineering(each[name], digits=6) for each in (ours, other))
-        return f"{name} ({first} against {second})"
-
-    def _differing(self, ours: Observed, other: Observed, tolerance: Tolerance) -> set[str]:
-        if bool(ours) != bool(other):
-            return {_FAILED}
-        differing = set()
-        for name in ours.keys() & other.keys():
-            first, second = ours[name], other[name]
-            if name in self.assembly.metrics:
-                # A metric near zero, such as an offset, is judged against how far it can move.
-                seen = [each[name] for each in self._reloaded.values() if name in each]
-                slack = tolerance.relative * np.nanmax(np.abs([0.0, *seen, second]))
-                slack = max(slack, self._rounding(ours, first))
-            else:
-                slack = tolerance.voltage + tolerance.relative * max(abs(first), abs(second))
-            if np.isnan(first) != np.isnan(second) or abs(first - second) > slack:
-                differing.add(name)
-        return differing
-
-    def _rounding(self, ours: Observed, value: float) -> float:
-        """What is left of a metric that cancels exactly, when nothing shows its true scale."""
-        moves = any(point.strip(b"\0") for point in self._reloaded)
-        return 0.0 if moves else max(1e-9, abs(value))
+def prove_deck(
+    comparer: Comparer, references: list[Reference], tilted: Collection[str], deck: Deck
+) -> tuple[list[str], InputError | None]:
+    """Compare with ngspice's own reading at the nominal point, and with every draw off centre."""
+    program = comparer.program
+    tilt = np.array([TILT * (variable.name in tilted) for variable in program.formula.variables])
+    cases = list(zip(references, [0 * tilt, tilt][: 1 + tilt.any()], strict=False))
+    with ThreadPoolExecutor(2) as threads:
+        rows = [program.formula(point[None])[0] for _, point in cases]
+        running = [
+            threads.submit(r.run, program.stages, row)
+            for (r, _), row in zip(cases, rows, strict=True)
+        ]
+        try:
+            for point in (*(point for _, point in cases), *_far_points(program)):
+                comparer.reloaded(point)
+            answers = [each.result() for each in running]
+        except BaseException:
+            for reference in references:
+                reference.close()
+            raise
+    if answers[0].failures:
+        raise nominal_error(answers[0], references[0].places, deck.place)
+    for (reference, point), row, theirs in zip(cases, rows, answers, strict=True):
+        if theirs.failures:
+            continue  # off centre it may leave the model's bins, or simply not converge
+        what = comparer.difference(point, comparer.observed(theirs, program.stages), OF_THE_SOLVER)
+        if what:
+            cause = f"spiceyield's reading of the deck differs from ngspice's own in {what}"
+            return [], _misread_value(comparer.assembly, reference, row) or InputError(
+                cause, deck.place
+            )
+    return _measure_warnings(comparer.assembly, comparer.reloaded(0 * tilt), answers[0]), None
 
 
-def misread_value(assembly: Assembly, reference: Reference, row: Floats) -> InputError | None:
+def _far_points(program: Program) -> list[Floats]:
+    """Points that move every variable, among those that stay in their nominal bins if any do."""
+    count = len(program.formula.variables)
+    draws = np.random.default_rng(0).standard_normal((2, 200 if program.choices else 1, count))
+    points = []
+    for scale, candidates in zip((2.0, 0.7), draws, strict=True):
+        moved = program.formula(scale * candidates)[:, program.choices].sum(axis=1)
+        points.append(scale * candidates[moved.argmin()])
+    return points if count else []
+
+
+def choose_engine(comparer: Comparer, engine: str) -> tuple[Engine, Program, list[str]]:
+    """The fastest engine that agrees with reloading, its program, and why if it is a slow one."""
+    program, assembly = comparer.program, comparer.assembly
+    if comparer.simulator.kind == "batch":
+        return "batch", program, []
+    if engine == "reload":
+        return "reload", program, []
+    obstacle = assembly.alterations.obstacle
+    if card := assembly.changes_circuit:
+        obstacle = f"{card.place}: '{card.text}' changes the circuit between analyses"
+    for attempt in dict.fromkeys([program.early_stop, ()]) if obstacle is None else ():
+        candidate = replace(program, early_stop=attempt)
+        what = _in_place_difference(comparer, candidate)
+        if what is None:
+            return "in-place", candidate, []
+        obstacle = f"altering the loaded circuit gives another answer for {what}"
+    return "reload", program, [f"each sample is loaded afresh, which is slower: {obstacle}"]
+
+
+def _in_place_difference(comparer: Comparer, program: Program) -> str | None:
+    job = program.in_place()
+    # The nominal point comes last, to show that nothing stays behind from the others.
+    for point in (*_far_points(program), np.zeros(len(program.formula.variables))):
+        if program.formula(point[None])[:, program.choices].any():
+            continue
+        observed = comparer.observe(job, point)
+        if program.early_stop:
+            observed = {name: value for name, value in observed.items() if "the end" not in name}
+        if what := comparer.difference(point, observed, OF_ROUNDING):
+            return what
+    return None
+
+
+def _misread_value(assembly: Assembly, reference: Reference, row: Floats) -> InputError | None:
     """The first random value that ngspice reads otherwise than we do, if there is one."""
     for target in assembly.alterations.targets[:2000]:
         ask = reference.model_value if target.on_model else reference.instance_value
@@ -119,7 +138,7 @@ def misread_value(assembly: Assembly, reference: Reference, row: Floats) -> Inpu
     return None
 
 
-def measure_warnings(assembly: Assembly, ours: Mapping[str, float], theirs: Answers) -> list[str]:
+def _measure_warnings(assembly: Assembly, ours: Mapping[str, float], theirs: Answers) -> list[str]:
     """Where the deck's own `.meas` cards give something else than the commands made of them."""
     printed = {
         found[1]: float(found[2])
