@@ -35,6 +35,8 @@ class Scenario:
     missing: float = 0.0
     lot: int = 1
     loss: float = 0.0
+    by_spread: bool = False
+    """Whether the loss comes of a wider spread, and not of a shifted mean."""
 
 
 SCENARIOS = (
@@ -56,6 +58,9 @@ SCENARIOS = (
     Scenario("20 lots of 25, unpaired", lot=25, correlation=None),
     Scenario("normal, 0.1σ lost", limit=5, loss=0.1),
     Scenario("lognormal, 0.1σ lost", np.exp, limit=5, loss=0.1),
+    Scenario(
+        "lognormal, 0.1σ lost by spread", np.exp, (100, 100), 1, 1, 1, 3, loss=0.1, by_spread=True
+    ),
 )
 
 
@@ -66,7 +71,9 @@ def false_alarms(scenario: Scenario, trials: int) -> float:
         f"m{index}": (limits[0] if scenario.two_sided else None, limits[1])
         for index in range(scenario.metrics)
     }
-    sigma = scenario.shape(ndtri((np.arange(10**6) + 0.5) / 10**6)).std()
+    population = scenario.shape(ndtri((np.arange(10**6) + 0.5) / 10**6))
+    mean, sigma = population.mean(), population.std()
+    margin = (limits[1] - mean) / sigma
 
     def draw(count):
         shape = (scenario.corners, scenario.metrics)
@@ -76,8 +83,9 @@ def false_alarms(scenario: Scenario, trials: int) -> float:
         shared = rng.standard_normal((*shape, count // scenario.lot)).repeat(scenario.lot, axis=-1)
         return (own + shared) / np.sqrt(2)
 
-    def measured(normals, shift, seed):
-        values = scenario.shape(normals) + shift
+    def measured(normals, loss, seed):
+        values = scenario.shape(normals)
+        values += (values - mean) * loss / (margin - loss) if scenario.by_spread else loss * sigma
         values[rng.random(values.shape) < scenario.missing] = np.nan
         corners = {f"c{i}": dict(zip(specs, rows, strict=True)) for i, rows in enumerate(values)}
         return revision(corners, specs, seed=seed, lot=scenario.lot)
@@ -87,7 +95,7 @@ def false_alarms(scenario: Scenario, trials: int) -> float:
         base, new = map(draw, scenario.counts)
         if (rho := scenario.correlation) is not None:
             new = rho * base + np.sqrt(1 - rho**2) * new
-        pair = measured(base, 0, 1), measured(new, scenario.loss * sigma, 1 if rho else 2)
+        pair = measured(base, 0, 1), measured(new, scenario.loss, 1 if rho else 2)
         alarms += contrast(*pair, tolerance=0.1).regression
     return alarms / trials
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from orchestrator.arrays import Floats, Ints
 from orchestrator.estimators.change import FALSE_ALARMS, Judgement, Standard, Z
@@ -119,13 +119,14 @@ def _margin(
         change = difference(base.margin, new.margin, paired=paired)
         bounds, p_value = change.interval(), change.p_below(-standard.tolerance)
         if p_value < 0.5:
-            p_value = max(p_value, _p_by_chance(base, new, paired))
+            excess = change.value + standard.tolerance
+            p_value = max(p_value, float(ndtr(excess / _error_by_chance(base, new, paired))))
         return bounds.low, bounds.high, p_value
 
     lows, highs, p_values = np.array([[tested(old, side) for side in after] for old in before]).T
     base, new = (min(float(side.margin[0]) for side in sides) for sides in (before, after))
     change = Estimate(new - base, -_ceiling(-lows.T), _ceiling(highs))
-    return Shift(base, new, change), standard.adjusted(_ceiling(p_values))
+    return Shift(base, new, change), _ceiling(p_values)
 
 
 def _ceiling(bounds: Floats) -> float:
@@ -133,8 +134,8 @@ def _ceiling(bounds: Floats) -> float:
     return float(min(bounds.max(axis=1).min(), bounds.diagonal().max()))
 
 
-def _p_by_chance(base: _Side, new: _Side, paired: bool) -> float:
-    """How often the margin would drop as far if samples were dealt to the revisions at random.
+def _error_by_chance(base: _Side, new: _Side, paired: bool) -> float:
+    """How far the change in margin would scatter if samples were dealt to the revisions at random.
 
     In a long-tailed metric a few samples make the spread, and if these all happen to grow, the
     jackknife sees a certain loss. Here the change is written as a sum over samples, so that a few
@@ -159,16 +160,17 @@ def _p_by_chance(base: _Side, new: _Side, paired: bool) -> float:
         variance = ((after / counts[1] - before / counts[0]) ** 2).sum()
     else:
         variance = (before @ before + after @ after) / (counts[0] * counts[1])
-    drop = new.margin[0] - base.margin[0]
-    return float(ndtr(drop / math.sqrt(variance))) if variance > 0 else 1.0
+    return math.sqrt(variance) or math.inf
 
 
 def _judge(change: Estimate, p_value: float, samples: int, standard: Standard) -> Judgement:
-    if p_value <= FALSE_ALARMS:
-        return Judgement("worse", p_value)
+    adjusted = standard.adjusted(p_value)
+    if adjusted <= FALSE_ALARMS:
+        return Judgement("worse", adjusted)
     if change.low >= -standard.tolerance:
-        return Judgement("better" if change.low > standard.tolerance else "held", p_value)
+        return Judgement("better" if change.low > standard.tolerance else "held", adjusted)
     gap = change.estimate + standard.tolerance
-    reach = (change.high if gap < 0 else change.low) - change.estimate
-    needed = standard.samples_needed(samples, abs(reach) / Z, gap, alarm=gap < 0)
-    return Judgement("unsettled", p_value, needed, leans_worse=gap < 0)
+    alarm = gap < 0 and p_value < 0.5
+    error = gap / float(ndtri(p_value)) if alarm else (change.estimate - change.low) / Z
+    needed = standard.samples_needed(samples, error, gap, alarm=gap < 0)
+    return Judgement("unsettled", adjusted, needed, leans_worse=gap < 0)
