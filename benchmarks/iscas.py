@@ -71,7 +71,7 @@ def draw(flat, gates, transistors) -> None:
         start = waves["time"][np.flatnonzero(np.diff(waves["n3"]) < -0.01)[0]]
         for net in ("n3", "n11", "n16", "n22"):
             ax.plot(waves["time"] - start, waves[net], label=net)
-        ax.set_xlim(-5e-12, 100e-12)
+        ax.set_xlim(-5e-12, 90e-12)
         style.engineering_axis(ax.xaxis, "s", ticks=4)
         ax.legend(loc="center right")
 
@@ -83,7 +83,7 @@ def draw(flat, gates, transistors) -> None:
         ax = style.axes(fig, (1, 3, 2), title="Gates against transistors", xlabel="difference, %")
         for metric in ("delay", "leakage"):
             error = 100 * (gates[metric] / transistors[metric] - 1)
-            ax.hist(error, np.linspace(-6, 6, 61), histtype="step", label=metric)
+            ax.hist(error, np.linspace(-10, 10, 81), histtype="step", label=metric)
         ax.legend(loc="upper right")
         style.save(fig, PICTURE)
 
