@@ -35,7 +35,8 @@ def command(
         console.print(table(headers, rows, left=2 - skip), "")
     for corner, about in found.corners.items():
         if errors := ", ".join(f"{name} {error:.1%}" for name, error in about.fit_error.items()):
-            say(console, f"RMS error of the gate model at {corner}: {errors}")
+            where = f" (corner {corner})" if found.study.corners else ""
+            say(console, f"RMS error of one fitted cell{where}: {errors}")
 
     levels = Counter(variable.level for variable in found.variables)
     split = ", ".join(f"{levels[level]:,} {level}" for level in LEVELS if levels[level])

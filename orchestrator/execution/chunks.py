@@ -26,13 +26,16 @@ class Chunk:
 class Pace:
     """Sizes chunks to last `target` seconds, by what a sample has lately cost."""
 
-    def __init__(self, seconds: float, target: float) -> None:
+    def __init__(self, seconds: float, target: float, least: int = 1) -> None:
         self.target = target
+        self.least = least
         self.seconds = max(seconds, 1e-7)
 
     def note(self, chunk: Chunk) -> None:
-        weight = min(0.5, chunk.seconds / self.target)
-        self.seconds += weight * (chunk.seconds / len(chunk.rows.status) - self.seconds)
+        each = chunk.seconds / len(chunk.rows.status)
+        # A short chunk is dear for its overhead, and making the next shorter would only add more.
+        if each < self.seconds or chunk.seconds > self.target:
+            self.seconds += min(0.5, chunk.seconds / self.target) * (each - self.seconds)
 
     def split(self, count: int, workers: int) -> Iterator[slice]:
         """Chunks shrink towards the end of a batch, so that all workers finish together."""
@@ -40,7 +43,8 @@ class Pace:
         while start < count:
             smallest = min(SHORTEST_SECONDS / self.seconds, count / workers)
             fair = max(smallest, (count - start) / (3 * workers))
-            stop = min(count, start + math.ceil(min(fair, self.target / self.seconds)))
+            size = max(self.least, math.ceil(min(fair, self.target / self.seconds)))
+            stop = min(count, start + size)
             yield slice(start, stop)
             start = stop
 

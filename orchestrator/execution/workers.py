@@ -56,7 +56,8 @@ class Workers(ABC):
     ) -> None:
         """Hand each chunk to `deliver`, in this thread, as it finishes."""
         about = model.about
-        pace = self._paces.setdefault(about.identity, Pace(about.seconds, self.chunk_seconds))
+        fresh = Pace(about.seconds, self.chunk_seconds, about.least_rows)
+        pace = self._paces.setdefault(about.identity, fresh)
         spans = pace.split(len(points), self.count)
         chunks = self._parallel()(self._task(model, span.start, points[span]) for span in spans)
         try:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from orchestrator.errors import InputError, Place
@@ -14,6 +16,8 @@ from orchestrator.model import Description
 from orchestrator.store.summary import FORMAT
 
 T = TypeVar("T")
+Points = NDArray[np.float32]
+"""Points by variables, rounded as they are simulated and stored."""
 
 MANIFEST = "run.json"
 STUDY = "study.json"

@@ -16,11 +16,10 @@ from numpy.typing import NDArray
 
 from orchestrator.arrays import Bools
 from orchestrator.model import Description, Rows, Status
-from orchestrator.store.layout import circuit_folder
+from orchestrator.store.layout import Points, circuit_folder
 from orchestrator.store.tables import DamagedError, join_rows, read_rows, take_rows, write_rows
 
 Keys = NDArray[np.uint64]
-Points = NDArray[np.float32]
 
 FLUSH_SECONDS = 1.0
 PART_BYTES = 2**20

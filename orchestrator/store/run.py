@@ -12,10 +12,8 @@ from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.errors import InputError, Place, did_you_mean
 from orchestrator.model import Description, Variable
 from orchestrator.store import layout
-from orchestrator.store.inputs import read_inputs
 from orchestrator.store.layout import Manifest
 from orchestrator.store.summary import Summary
-from orchestrator.store.tables import DamagedError, read_rows
 from orchestrator.study import Study
 from orchestrator.study.origin import Origin
 
@@ -89,6 +87,8 @@ class Run:
         return layout.read_model(self.folder, self.manifest.corners[self.corner_named(corner)])
 
     def samples(self, corner: str | None = None) -> Samples:
+        from orchestrator.store.tables import DamagedError, read_rows  # pyarrow is slow to import
+
         corner = self.corner_named(corner)
         path = layout.samples_file(self.folder, self.corners.index(corner))
         try:
@@ -103,6 +103,8 @@ class Run:
 
     def stored_points(self, corner: str | None, indices: Ints) -> Floats:
         """The points of a run of any method but monte-carlo, which draws them again instead."""
+        from orchestrator.store.inputs import read_inputs
+
         corner = self.corner_named(corner)
         if not self.plain:
             return read_inputs(layout.inputs_file(self.folder, self.corners.index(corner)), indices)
@@ -130,6 +132,11 @@ def restore_study(data: dict[str, Any], path: Path, study_folder: str) -> Study:
     return Study(Origin(str(path), Path(study_folder), resolved=True), **data)
 
 
+def read_study(folder: Path, manifest: Manifest) -> Study:
+    data = layout.read_json(folder / layout.STUDY, dict[str, Any])
+    return restore_study(data, folder / layout.STUDY, manifest.study_folder)
+
+
 def open_run(path: str | os.PathLike[str]) -> Run:
     """The run in the directory `path`, or the one that a `summary.json` belongs to."""
     folder = Path(path)
@@ -143,6 +150,4 @@ def open_run(path: str | os.PathLike[str]) -> Run:
             Place(str(folder)),
         )
     summary = layout.read_json(folder / layout.SUMMARY, Summary)
-    data = layout.read_json(folder / layout.STUDY, dict[str, Any])
-    study = restore_study(data, folder / layout.STUDY, manifest.study_folder)
-    return Run(folder, study, summary, manifest)
+    return Run(folder, read_study(folder, manifest), summary, manifest)

@@ -15,8 +15,7 @@ from orchestrator.workflows.prepare import (
     prepare,
     resolve_study,
 )
-from orchestrator.workflows.session import Session
-from orchestrator.workflows.strategy import validate_prior
+from orchestrator.workflows.strategy import fixed_rule, validate_adaptive, validate_prior
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,9 +45,8 @@ def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) ->
             warnings.append(str(error))
         if all(model.about.variables for model in prepared.models.values()):
             try:
-                session = Session(prepared, None)
-                budget = session.budget
-                warnings += _design_warnings(session)
+                budget, remarks = _try_method(prepared)
+                warnings += [*remarks, *_target_warnings(prepared.study, budget)]
             except InputError as error:
                 warnings.append(f"a run would be refused: {error}")
         corners = {name: model.about for name, model in prepared.models.items()}
@@ -81,15 +79,23 @@ def _nominal_warnings(prepared: Prepared) -> Iterator[str]:
                 yield prepared.at(corner, f"the nominal circuit misses a spec: {name} {found}")
 
 
-def _design_warnings(session: Session) -> Iterator[str]:
-    if session.rule is None:
-        return
-    yield from session.rule.design.warnings
-    target = session.study.target
+def _try_method(prepared: Prepared) -> tuple[int, tuple[str, ...]]:
+    """The samples that the method takes at most, and its warnings."""
+    method = prepared.study.method
+    if method.adaptive:
+        validate_adaptive(prepared)
+    elif method.name != "monte-carlo" or prepared.study.variation.plan:  # else spare scipy's import
+        design = fixed_rule(prepared).design
+        return design.count, design.warnings
+    return method.samples, ()
+
+
+def _target_warnings(study: Study, budget: int) -> Iterator[str]:
+    target = None if study.method.adaptive else study.target
     # With no failure at all, the exact interval still reaches to about 3.7 / samples.
-    if target is not None and 3.69 / session.budget > target.failure:
+    if target is not None and 3.69 / budget > target.failure:
         yield (
-            f"{counted(session.budget, 'sample')} cannot show a failure probability below "
+            f"{counted(budget, 'sample')} cannot show a failure probability below "
             f"{probability(target.failure)}; that takes about {3.7 / target.failure:,.0f}, "
             "or `method: high-sigma`"
         )

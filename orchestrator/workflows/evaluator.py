@@ -14,7 +14,8 @@ from orchestrator.errors import SimulationError
 from orchestrator.execution.chunks import Chunk
 from orchestrator.execution.workers import Workers
 from orchestrator.model import Model, Rows, Status
-from orchestrator.store.parts import Keys, Parts, Points, keys_of
+from orchestrator.store.layout import Points
+from orchestrator.store.parts import Keys, Parts, keys_of
 from orchestrator.store.tables import take_rows
 
 HOPELESS = 100

@@ -10,7 +10,8 @@ from orchestrator.errors import SimulationError, SpiceYieldError
 from orchestrator.execution.scripts import Scripts
 from orchestrator.execution.workers import SpareCore, Workers, core_count, local_workers
 from orchestrator.store.inputs import read_inputs
-from orchestrator.store.parts import Parts, Points
+from orchestrator.store.layout import Points
+from orchestrator.store.parts import Parts
 from orchestrator.store.submission import Order, Outcome, Span, Submission
 from orchestrator.study import Cluster
 from orchestrator.workflows.evaluator import Evaluator

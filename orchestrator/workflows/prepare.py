@@ -9,17 +9,16 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from orchestrator.circuits.models import build_model, restore_model
 from orchestrator.circuits.pyspice import netlist_of
 from orchestrator.errors import InputError, SpiceYieldError, did_you_mean
 from orchestrator.methods.problem import Limit
 from orchestrator.model import Description, Model, Variable
-from orchestrator.store.layout import Manifest, read_model
-from orchestrator.store.parts import Points
+from orchestrator.store.layout import Manifest, Points, read_model
 from orchestrator.store.run import all_variables, columns_of
 from orchestrator.study import Netlist, PythonCircuit, Spec, Study, StudyLike, load_study
 from orchestrator.workflows.judging import limits_of
 
-ENGINES = ("auto", "reload", "batch")
 MAX_LIVE_CORNERS = 3
 """With more, a corner's simulators end after each of its turns, or they would fill the memory."""
 
@@ -95,12 +94,9 @@ def resolve_study(
 
 @contextlib.contextmanager
 def prepare(study: Study, *, engine: str = "auto") -> Iterator[Prepared]:
-    """Compile every corner. Inside, BLAS has one thread, so no result depends on the cores."""
-    from orchestrator.circuits.models import build_model
-
-    if engine not in ENGINES:
-        raise InputError(f"'{engine}' is not an engine; choose {', '.join(ENGINES)}")
+    """Compile every corner. Inside, numpy has one thread, so no result depends on the cores."""
     with contextlib.ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1, "blas"))
         models = {}
         for name, corner in study.conditions.items():
             try:
@@ -114,15 +110,12 @@ def prepare(study: Study, *, engine: str = "auto") -> Iterator[Prepared]:
             if len(study.corners) > MAX_LIVE_CORNERS:
                 models[name].close()
         spelled = [_spelled_specs(study, model.about) for model in models.values()]
-        stack.enter_context(one_blas_thread())
         yield Prepared(study.revised(specs=spelled[0]), models)
 
 
 @contextlib.contextmanager
 def restore(folder: Path, study: Study, manifest: Manifest) -> Iterator[Prepared]:
     """As `prepare`, from the circuits that are frozen in the run directory `folder`."""
-    from orchestrator.circuits.models import restore_model
-
     with contextlib.ExitStack() as stack:
         models = {}
         for name, identity in manifest.corners.items():

@@ -13,6 +13,7 @@ from orchestrator.store import Run, directory
 from orchestrator.study import Study, StudyLike
 from orchestrator.workflows.prepare import (
     Prepared,
+    one_blas_thread,
     prepare,
     require_something_to_sample,
     resolve_study,
@@ -63,6 +64,7 @@ def sample_into(folder: Path, session: Session, *, set_aside: bool = False) -> R
     with (
         holding(session.prepared, folder, session.listener, set_aside=set_aside),
         session.storing(folder),
+        one_blas_thread(),
     ):
         try:
             session.sample()

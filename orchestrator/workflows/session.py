@@ -14,7 +14,8 @@ from orchestrator.methods.problem import Outcomes, Problem, Result
 from orchestrator.model import Description, Rows
 from orchestrator.store import layout
 from orchestrator.store.inputs import inputs_writer
-from orchestrator.store.parts import Parts, Points
+from orchestrator.store.layout import Points
+from orchestrator.store.parts import Parts
 from orchestrator.store.tables import join_rows, take_rows
 from orchestrator.workflows.evaluator import Batch, Evaluator
 from orchestrator.workflows.judging import judge

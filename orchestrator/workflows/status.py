@@ -4,7 +4,7 @@ import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from orchestrator.estimators.estimate import Estimate
 from orchestrator.execution import slurm
 from orchestrator.execution.slurm import Job, SlurmError
 from orchestrator.store import layout
-from orchestrator.store.run import restore_study
+from orchestrator.store.run import read_study
 from orchestrator.store.submission import Outcome, Submission
 from orchestrator.store.summary import Summary
 from orchestrator.workflows.jobs import failure_of
@@ -140,9 +140,11 @@ def _failed_tasks(submission: Submission, jobs: list[Job]) -> tuple[FailedTask, 
 
 def progress_of(folder: Path, submission: Submission | None) -> tuple[int, int, Estimate | None]:
     """The simulations that an unfinished run has, its budget, and its estimate so far."""
-    manifest = layout.read_manifest(folder)
-    data = layout.read_json(folder / layout.STUDY, dict[str, Any])
-    study = restore_study(data, folder / layout.STUDY, manifest.study_folder)
+    if submission is not None and submission.outcome() is None:
+        study, manifest = submission.study, submission.frozen.manifest
+    else:
+        manifest = layout.read_manifest(folder)
+        study = read_study(folder, manifest)
     with restore(folder, study, manifest) as prepared:
         session = Session(prepared, None)
         with session.storing(folder, read_only=True):

@@ -2,18 +2,19 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.methods.designs import build_design
 from orchestrator.methods.problem import Design
-from orchestrator.methods.stopping import StoppingRule
 from orchestrator.store import open_run
-from orchestrator.store.parts import Points
+from orchestrator.store.layout import Points
 from orchestrator.study import Study
 from orchestrator.workflows.prepare import Prepared
+
+if TYPE_CHECKING:
+    from orchestrator.methods.stopping import StoppingRule
 
 BATCH_VALUES = 2**22
 """Points times variables in one batch of a fixed design, which bounds its memory."""
@@ -22,8 +23,11 @@ TURN_SECONDS = 20
 """Corners take turns, so that an interrupted run has an answer for each."""
 
 
-def fixed_rule(prepared: Prepared) -> StoppingRule:
+def fixed_rule(prepared: Prepared) -> "StoppingRule":
     """The design that all corners share, on the variables of any, and when to stop it."""
+    from orchestrator.methods.designs import build_design
+    from orchestrator.methods.stopping import StoppingRule
+
     study, variables = prepared.study, prepared.variables
     names = [variable.name for variable in variables]
     whole = [m for m in prepared.models.values() if [v.name for v in m.about.variables] == names]

@@ -202,6 +202,13 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pydantic", "pyarrow", "matplotlib", "joblib"} & set(loaded.split())
 
 
+def test_a_repeated_check_imports_neither_scipy_nor_pyarrow(tmp_path):
+    code = "import sys, orchestrator; orchestrator.check(sys.argv[1]); print(*sys.modules)"
+    orchestrator.check(study := write_divider(tmp_path))
+    command = [sys.executable, "-c", code, study]
+    assert not {"scipy", "pyarrow"} & set(subprocess.check_output(command, text=True).split())
+
+
 def test_every_public_name_can_be_imported():
     assert all(callable(getattr(orchestrator, name)) for name in orchestrator.__all__)
 

@@ -30,6 +30,16 @@ def test_chunks_shrink_when_samples_turn_out_slower_than_the_nominal():
     assert next(pace.split(10_000, 2)).stop == 5
 
 
+def test_a_cost_for_each_call_does_not_make_chunks_dwindle():
+    pace = Pace(0.001, 0.4)
+    for _ in range(20):
+        for span in pace.split(400, 2):
+            rows = Formula().simulate(np.zeros((span.stop - span.start, 3)))
+            pace.note(Chunk(0, rows, seconds=0.04 + 0.001 * len(rows.status)))
+    assert next(pace.split(10_000, 2)).stop > 300
+    assert [span.stop for span in Pace(0.001, 0.4, least=128).split(300, 2)] == [128, 256, 300]
+
+
 def test_a_batch_of_four_runs_on_four_cores_at_once():
     together = threading.Barrier(4, timeout=20)
     chunks = []

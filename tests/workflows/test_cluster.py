@@ -14,7 +14,7 @@ from orchestrator.workflows.session import Session
 from tests.divider import write_divider
 from tests.formula_model import Formula, Recorder, formula_study, no_report, run_formula, same_rows  # noqa: F401
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = [pytest.mark.usefixtures("no_report"), pytest.mark.xdist_group("slurm")]
 
 AWKWARD = 'it\'s a "run" $(touch ran) %j'
 
@@ -94,6 +94,7 @@ def test_an_adaptive_method_with_a_frozen_prior_needs_only_one_core(slurm, tmp_p
     local = orchestrator.run(study, tmp_path / "local")
     flags = ["--partition", "single", "--setup", f"rm -f {early}/summary.json", "--wait"]
     done = spiceyield("submit", study, "--out", out, *flags)
+    assert "Report:" in done.stdout, done.stderr
     run = orchestrator.open_run(out)
     assert same_rows(run, local) and run.summary == local.summary
     assert done.exit_code == local.exit_status
@@ -114,14 +115,15 @@ def test_a_driver_simulates_small_batches_itself(slurm, tmp_path):
 @pytest.mark.slurm
 def test_tasks_killed_and_requeued_mid_run_lose_nothing(slurm, tmp_path):
     study, out = write_divider(tmp_path), tmp_path / "run"
-    slow = {"samples": 400, "engine": "batch"}
+    each = orchestrator.check(study, engine="batch").corners["nominal"].seconds
+    slow = {"samples": round(6 / each), "engine": "batch"}  # tasks that outlast their first save
     orchestrator.submit(study, out, cluster={"tasks": 2}, **slow)
     slurm.wait_until(lambda: len(list(out.rglob("part-*"))) == 2, "both tasks to save rows")
     first, second = sorted(job for job in slurm.jobs() if "_" in job)
     slurm.call("scontrol", "requeue", first)
     slurm.call("scancel", "--signal=KILL", second)
     midway = orchestrator.status(out)
-    assert 0 < midway.simulations < 400 and midway.failure.high < 1
+    assert 0 < midway.simulations < slow["samples"] and midway.failure.high < 1
     slurm.wait_until(lambda: slurm.jobs()[first] == "PENDING", "the task to be requeued")
     assert same_rows(orchestrator.wait(out), orchestrator.run(study, tmp_path / "local", **slow))
     [failed] = orchestrator.status(out).failed_tasks
