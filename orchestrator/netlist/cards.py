@@ -65,8 +65,13 @@ class Card:
         return {field.key: field for field in self.fields if field.key}
 
 
-def logical_lines(text: str, file: str, first_line: int = 1) -> Iterator[tuple[Card, bool]]:
-    """Each statement of `text` in its own letter case, and whether it is a control command."""
+def logical_lines(
+    text: str, file: str, first_line: int = 1, *, pspice: bool = False
+) -> Iterator[tuple[Card, bool]]:
+    """Each statement of `text` in its own letter case, and whether it is a control command.
+
+    With `pspice`, a word may start with `$`, as its nodes do.
+    """
     pieces: list[str] = []
     start, in_control, is_command, runs_on = 0, False, False, False
     for number, line in enumerate(text.split("\n"), first_line):
@@ -77,7 +82,7 @@ def logical_lines(text: str, file: str, first_line: int = 1) -> Iterator[tuple[C
         elif not line or line[0] in "*#$;":
             continue
         if ";" in line or "$" in line or "//" in line:
-            line = _without_comment(line, _COMMAND_COMMENT if in_control else _COMMENT)
+            line = _without_comment(line, _COMMAND_COMMENT if in_control or pspice else _COMMENT)
             if not line:
                 continue
         if pieces and (line[0] == "+" or runs_on):

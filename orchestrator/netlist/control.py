@@ -23,6 +23,8 @@ _SPELLINGS = {"measure": "meas", "options": "option"}
 _COMPARISONS = {">=": "ge", "<=": "le", "<>": "ne", "!=": "ne", "==": "eq", ">": "gt", "<": "lt"}
 _COMPARISONS |= {"&&": "and", "||": "or"}
 _SHELL_SIGNS = re.compile(r"[`;<>\n\r]|(?<!\$)&")
+_SIGNAL = re.compile(r"(?<![\w.])(v|i|vdb|vm|vp|vr|vi) ?\(([^()]+)\)")
+_PLOT_NAME = re.compile(r"\b(op|dc|ac|tran|noise|sp|tf)\d+\b")
 # Variables that name files or programs, seed ngspice's own draws, or only style its output.
 _NOT_A_SETTING = re.compile(
     r"\w*(file|path|dir|seed|color|brush|font|hcopy|plot(style|winsize))\w*|num_threads|numdgt"
@@ -57,12 +59,34 @@ def setting(command: str) -> str | None:
 
 def safe_expression(card: Card) -> str:
     """The card's text with comparisons in words, as ngspice would take `>` for a redirection."""
-    pieces = card.text.split('"')
+    pieces = _with_quoted_signals(card.text).split('"')
     pattern = "|".join(map(re.escape, _COMPARISONS))
     pieces[::2] = [re.sub(pattern, lambda m: f" {_COMPARISONS[m[0]]} ", p) for p in pieces[::2]]
-    if len(pieces) % 2 == 0 or any(map(_SHELL_SIGNS.search, pieces[::2])) or "`" in card.text:
-        raise InputError(f"'{card.text}' is not a plain ngspice expression", card.place)
-    return '"'.join(pieces)
+    return plain_command(Card('"'.join(pieces), card.place))
+
+
+def plain_command(card: Card) -> str:
+    """The card's text, if ngspice will take it for one command and for nothing else."""
+    text = _with_quoted_signals(card.text)
+    outside = re.sub(r'"[^"]*"', "", text)
+    if card.head.lstrip(".") == "meas":
+        outside = re.sub(
+            r"(?<==)(\{[^{}$]*\}|'[^'$]*')", "", outside
+        )  # these we evaluate ourselves
+    if "`" in text or '"' in outside or _SHELL_SIGNS.search(outside):
+        raise InputError(f"'{card.text}' is not a plain ngspice command or expression", card.place)
+    return text
+
+
+def _with_quoted_signals(text: str) -> str:
+    """Names such as `net<3>`, `out+` and `/in` would be read as operators."""
+
+    def quoted(call: re.Match[str]) -> str:
+        names = [name.strip() for name in call[2].split(",")]
+        safe = [n if re.fullmatch(r"[\w.#]+|.*[$\"].*", n) else f'"{n}"' for n in names]
+        return f"{call[1]}({','.join(safe)})"
+
+    return _SIGNAL.sub(quoted, text)
 
 
 def testbench_commands(
@@ -74,10 +98,14 @@ def testbench_commands(
     """
     _refuse_control_flow(commands)
     kept, warnings, quit_seen = list[Card](), dict[str, str](), False
+    # Destroying plots only matters to the numbers in their names.
+    numbered = any(_PLOT_NAME.search(card.text) for card in commands if card.head in _KEPT)
     for card in commands:
         head = _SPELLINGS.get(card.head, card.head.removeprefix("."))
         text = head + card.text[len(card.head) :]
         quit_seen = quit_seen or head in ("quit", "exit")
+        if head == "destroy" and numbered and not quit_seen:
+            kept.append(Card(plain_command(card), card.place))
         if quit_seen or head in _OUTPUT or head in _BLOCKS or head in ("end", "else"):
             continue
         if head == "save":
@@ -93,16 +121,22 @@ def testbench_commands(
             kept.append(Card(safe_expression(Card(text, card.place)), card.place))
         else:
             text = re.sub(r"\s>>?&?\s*\S+$", "", text)
-            if _SHELL_SIGNS.search(text):
-                raise InputError(f"'{card.text}' is not a plain ngspice command", card.place)
-            kept.append(Card(text, card.place))
+            kept.append(Card(plain_command(Card(text, card.place)), card.place))
     return kept, list(warnings.values())
 
 
 def one_pass(commands: Sequence[Card]) -> list[Card]:
     """The analyses and measurements of a block with a loop: what one sample needs of it."""
-    wanted = {card.text: card for card in commands if card.head in (*ANALYSES, "meas", "run")}
-    return [card for card in wanted.values() if "$" not in card.text]
+
+    def is_wanted(card: Card) -> bool:
+        if card.head == "let":
+            return re.match(r"let \w+ ?=", card.text) is not None and bool(
+                _SIGNAL.search(card.text)
+            )
+        is_setting = setting(card.text) and re.match(r"opt|set (units|temp)", card.text)
+        return bool(is_setting) or card.head in (*ANALYSES, "meas", "run")
+
+    return list({c.text: c for c in commands if is_wanted(c) and "$" not in c.text}.values())
 
 
 def _refuse_control_flow(commands: Sequence[Card]) -> None:

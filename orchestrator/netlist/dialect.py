@@ -11,8 +11,11 @@ _SIGNS = str.maketrans(
 )
 _UNREADABLE_SUFFIX = re.compile(r"(?<![\w.])[\d.]+(?:e[+-]?\d+)?[^\x00-\x7f°]\S*")
 _SPELLINGS = {".params": ".param", ".measure": ".meas", ".options": ".option", ".opt": ".option"}
-_SEED = re.compile(r"\s(seed\s*=\s*\S+|seedinfo)")
+_OURS_TO_SET = re.compile(r"\s(seed\s*=\s*\S+|seedinfo|autostop(\s*=\s*\S+)?)")
 _FOREIGN = re.compile(r"\b(mc|flat|gauss|limit)\s*\(")
+_INFIX = re.compile(
+    r"^((?:\S+ ){3}\d+)(meg|[kmrunpf])(\d+)\b"
+)  # 4k7, which only LTspice's mode reads
 _IGNORED = {
     ".backanno",
     ".end",
@@ -45,7 +48,7 @@ def normalised(card: Card) -> Card:
     return Card('"'.join(pieces).strip(), card.place)
 
 
-def repaired(cards: list[Card]) -> tuple[list[Card], list[str]]:
+def repaired(cards: list[Card], behaviour: str) -> tuple[list[Card], list[str]]:
     """The circuit's cards in ngspice's own dialect, and warnings about what had to be assumed."""
     defined = {c.words[1].text for c in cards if c.head == ".func" and len(c.words) > 1}
     result, clamps = [], []
@@ -75,10 +78,12 @@ def repaired(cards: list[Card]) -> tuple[list[Card], list[str]]:
             )
         head = _SPELLINGS.get(card.head, card.head)
         text = head + card.text[len(card.head) :]
-        if head == ".option" and (text := _SEED.sub("", text)) == head:
+        if head == ".option" and (text := _OURS_TO_SET.sub("", text)) == head:
             continue
         if head == ".save":
             text = f".save all {text[6:]}"  # a study's metrics may want any vector
+        if "lt" in behaviour and head[0] in "rcl":
+            text = _INFIX.sub(lambda m: f"{m[1]}.{m[3]}{m[2].replace('r', '')}", text)
         if _FOREIGN.search(text):
             text = rewrite_calls(text, ("mc", "flat", "gauss", "limit"), translate)
         result.append(card if text == card.text else Card(text, card.place))
@@ -86,5 +91,12 @@ def repaired(cards: list[Card]) -> tuple[list[Card], list[str]]:
         f"{place}: limit() with three arguments is read as a clamp, as in PSpice and LTspice; "
         "plain ngspice would draw a random number"
         for place in clamps[:1]
+        if "ps" not in behaviour and "lt" not in behaviour
     ]
+    warnings += [
+        f"{card.place}: ngspice draws the noise of {card.head} itself, so a sample cannot be "
+        "repeated, and rare-event methods cannot steer by it"
+        for card in result
+        if card.head[0] in "vi" and re.search(r"\btr(noise|random)\b", card.text)
+    ][:1]
     return result, warnings

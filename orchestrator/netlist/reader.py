@@ -9,7 +9,13 @@ from orchestrator.errors import InputError, Place, did_you_mean
 from orchestrator.files.text import expand_path, read_text
 from orchestrator.netlist.cards import Card, logical_lines
 from orchestrator.netlist.dialect import normalised, repaired
-from orchestrator.netlist.spiceinit import read_settings, start_up_command
+from orchestrator.netlist.macros import without_beaten_values
+from orchestrator.netlist.spiceinit import (
+    behaviour_of,
+    for_inlined_includes,
+    read_settings,
+    start_up_command,
+)
 from orchestrator.netlist.traps import title_warnings, value_warnings
 
 MAX_INCLUDE_DEPTH = 50
@@ -41,8 +47,7 @@ class Deck:
     @property
     def behaviour(self) -> str:
         """ngspice's compatibility mode, such as `hsa`."""
-        modes = re.findall(r"ngbehavior\s*=\s*\"?(\w+)", " ".join(self.settings))
-        return modes[-1] if modes else ""
+        return behaviour_of(self.settings)
 
 
 def read_deck(path: Path, sections: Mapping[str, str] | None = None) -> Deck:
@@ -58,26 +63,33 @@ def parse_deck(
     body = text.lstrip()
     title_line = text[: len(text) - len(body)].count("\n") + 1
     title = body.partition("\n")[0]
-    reader = _Reader(folder, {old.lower(): new.lower() for old, new in (sections or {}).items()})
+    settings, notes = read_settings(folder)
+    behaviour = behaviour_of(settings)
+    swaps = {old.lower(): new.lower() for old, new in (sections or {}).items()}
+    reader = _Reader(folder, swaps, pspice="ps" in behaviour)
     # An include is the one card that ngspice acts on even in the title's place.
     includes = title.lower().startswith((".inc", ".lib"))
     source = _Source("\n" * (title_line - 1) + body[0 if includes else len(title) :], name, folder)
     reader.read(source, None, ())
-    cards, warnings = repaired(reader.cards)
+    cards, warnings = repaired(reader.cards, behaviour)
+    cards, beaten = without_beaten_values(cards)
     if not cards:
         raise InputError("the deck has no circuit in it", Place(name))
-    settings, notes = read_settings(folder)
     return Deck(
         place=Place(name),
         title=title.strip(),
         cards=tuple(cards),
         control=tuple(reader.control),
-        settings=(*settings, *reader.settings),
+        settings=(
+            *(for_inlined_includes(settings) if reader.includes else settings),
+            *reader.settings,
+        ),
         sections=frozenset(reader.requested),
         warnings=(
             *([] if includes else title_warnings(title, Place(name, title_line))),
-            *value_warnings(reader.own_cards),
+            *value_warnings(reader.own_cards, behaviour),
             *warnings,
+            *beaten,
             *notes,
         ),
     )
@@ -99,19 +111,19 @@ class _Source:
                 opening, outside = None, mark.end()
         self.spans[None].append((outside, len(text)))
 
-    def lines(self, section: str | None) -> list[tuple[Card, bool]]:
+    def lines(self, section: str | None, *, pspice: bool) -> list[tuple[Card, bool]]:
         return [
             line
             for start, end in self.spans[section]
             for line in logical_lines(
-                self.text[start:end], self.name, self.text.count("\n", 0, start) + 1
+                self.text[start:end], self.name, self.text.count("\n", 0, start) + 1, pspice=pspice
             )
         ]
 
 
 class _Reader:
-    def __init__(self, folder: Path, sections: Mapping[str, str]) -> None:
-        self.folder, self.sections = folder, sections
+    def __init__(self, folder: Path, sections: Mapping[str, str], *, pspice: bool) -> None:
+        self.folder, self.sections, self.pspice = folder, sections, pspice
         self.sources: dict[Path, _Source] = {}
         self.includes = 0
         self.cards: list[Card] = []
@@ -124,7 +136,7 @@ class _Reader:
         self, source: _Source, section: str | None, trail: tuple[tuple[str, str | None], ...]
     ) -> None:
         trail = (*trail, (source.name, section))
-        for card, is_command in source.lines(section):
+        for card, is_command in source.lines(section, pspice=self.pspice):
             head = card.head.lower()
             if is_command and head.startswith(("pre_", "osdi", "codemodel")):
                 self.settings += filter(None, [start_up_command(card, source.folder)])

@@ -2,12 +2,14 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from orchestrator.files.text import expand_path, read_text
 from orchestrator.netlist.cards import Card, logical_lines
 from orchestrator.netlist.control import setting
 
+_BEHAVIOUR = re.compile(r"ngbehavior\s*=\s*\"?(\w+)")
 _LOADERS = ("osdi", "codemodel")
 
 
@@ -29,6 +31,19 @@ def read_settings(folder: Path) -> tuple[list[str], list[str]]:
         for card in ignored[:1]
     ]
     return settings, warnings
+
+
+def behaviour_of(settings: Sequence[str]) -> str:
+    """ngspice's compatibility mode, such as `hsa`."""
+    modes = _BEHAVIOUR.findall(" ".join(settings))
+    return modes[-1] if modes else ""
+
+
+def for_inlined_includes(settings: Sequence[str]) -> list[str]:
+    """Without an `a`, the modes `ps` and `lt` hold in included files only, and we have none."""
+    mode = behaviour_of(settings)
+    widened = ("ps" in mode or "lt" in mode) and "a" not in mode
+    return [*settings, f"set ngbehavior={mode}a"] if widened else [*settings]
 
 
 def start_up_command(card: Card, folder: Path) -> str | None:

@@ -31,7 +31,7 @@ def title_warnings(title: str, place: Place) -> list[str]:
     ]
 
 
-def value_warnings(cards: Iterable[Card]) -> list[str]:
+def value_warnings(cards: Iterable[Card], behaviour: str) -> list[str]:
     """One warning for each kind of misread value. The cards are still in their own letter case."""
     found: dict[str, list[tuple[Card, str]]] = {"mega": [], "infix": [], "cut": []}
     for card in cards:
@@ -39,7 +39,7 @@ def value_warnings(cards: Iterable[Card]) -> list[str]:
             digits = match[1]
             advice = f"{digits}M on {card.head} is {digits} milliohm; write {digits}meg for megohms"
             found["mega"].append((card, advice))
-        elif match := _INFIX.match(card.text):
+        elif "lt" not in behaviour and (match := _INFIX.match(card.text)):
             written, whole, suffix, fraction = match.groups()
             suffix = "" if suffix in "rR" else suffix
             advice = (

@@ -1,23 +1,21 @@
 """The commands that move a loaded circuit to a sample without parsing anything."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from orchestrator.netlist.cards import Field
+from orchestrator.netlist.cards import Card, Field
 from orchestrator.netlist.control import is_testbench
 from orchestrator.spice.slots import Slots
-from orchestrator.variation.behavioural import Pieces
+from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, Pieces
 from orchestrator.variation.circuit import Instance, Line
 from orchestrator.variation.elaborate import is_number
 from orchestrator.variation.formula import Node, Value
+from orchestrator.variation.knobs import MAIN_PARAMETERS
 
-_MAIN_PARAMETER = {"r": "resistance", "c": "capacitance", "l": "inductance", "k": "coefficient"}
-_MAIN_PARAMETER |= dict.fromkeys("efgh", "gain") | dict.fromkeys("dqjz", "area")
-_WAVEFORMS = ("pulse", "sin", "pwl", "exp", "sffm", "am")
+_WAVEFORMS = ("pulse", "sin", "sine", "pwl", "exp", "sffm", "am")
 _SOURCE_VALUES = {"dc": ["dc"], "ac": ["acmag", "acphase"]}
-_BEHAVIOURAL_KEYS = ("value", "vol", "cur", "q")
-_PLAIN_NAME = re.compile(r"[\w.:#/\[\]-]+")
+_PLAIN_NAME = re.compile(r"[\w.:#/\[\]<>!+-]+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +30,16 @@ class Target:
     @property
     def on_model(self) -> bool:
         return self.line is not self.device
+
+    def is_set_by(self, name: str, key_or_value: str) -> bool:
+        """Whether a command that goes on with these two words sets this parameter."""
+        if self.on_model:
+            return (name, key_or_value) == (self.line.card.words[1].text, self.parameter)
+        main = MAIN_PARAMETERS.get(self.device.card.head[0], ())
+        sets_main = key_or_value in main or not key_or_value[0].isalpha()
+        return name == self.device.spice_name and (
+            key_or_value == self.parameter or (sets_main and self.parameter in main)
+        )
 
 
 @dataclass
@@ -65,6 +73,21 @@ def alterations(top: Instance, slots: Slots) -> Alterations:
     return result
 
 
+def overwritten(targets: Sequence[Target], commands: Sequence[Card]) -> list[str]:
+    """Warnings where the testbench sets a value that is also random, and so undoes its draw."""
+    warnings = []
+    for card in commands:
+        verb, *words = re.findall(r"[^\s=@\[\]]+", card.text.lstrip("."))
+        if verb in ("alter", "altermod", "dc") and len(words) > 1:
+            warnings += [
+                f"{card.place}: '{card.text}' overwrites the random {target.parameter} of "
+                f"{words[0]}, which does not vary from there on"
+                for target in targets
+                if target.is_set_by(*words[:2])
+            ][:1]
+    return warnings
+
+
 def _command(
     owner: Line, device: Line, edited: Field, value: Value | Pieces, targets: list[Target]
 ) -> Pieces | None:
@@ -79,27 +102,37 @@ def _command(
     if not device.is_device or not _PLAIN_NAME.fullmatch(device.name):
         return None
     if owner is device and head[0] in "vi" and edited.key is None:
-        return _source_command(device, edited, value)
-    parameter = edited.key or _MAIN_PARAMETER.get(head[0])
-    is_polynomial = head[0] in "efgh" and sum(map(is_number, device.card.words[3:])) > 3
-    if owner is device and (parameter in _BEHAVIOURAL_KEYS or is_polynomial):
+        return _source_command(device, edited, value, targets)
+    parameter = edited.key or next(iter(MAIN_PARAMETERS.get(head[0], ())), None)
+    is_polynomial = head[0] in "efgh" and bool({"poly", "table"} & device.card.names)
+    if owner is device and (parameter in BEHAVIOURAL_KEYS or is_polynomial):
         return None
     if parameter is None:
         return None
     targets.append(Target(owner, device, parameter, value))
     verb = "alter" if owner is device else "altermod"
-    return [f"{verb} {device.spice_name} {parameter}=", value]
+    return [f"{verb} {_quoted(device)} {parameter}=", value]
 
 
-def _source_command(source: Line, edited: Field, value: Node) -> Pieces | None:
+def _source_command(
+    source: Line, edited: Field, value: Node, targets: list[Target]
+) -> Pieces | None:
     keyword, words = next(group for group in _source_groups(source) if edited in group[1])
     if keyword in _WAVEFORMS:
         numbers = [source.value(word) for word in words]
         listed = [piece for number in numbers if number is not None for piece in (number, " ")]
         whole = len(listed) == 2 * len(numbers)
-        return [f"alter {source.spice_name} {keyword} = [ ", *listed, "]"] if whole else None
+        return [f"alter {_quoted(source)} {keyword} = [ ", *listed, "]"] if whole else None
     parameters = _SOURCE_VALUES.get(keyword, [])[words.index(edited) :]
-    return [f"alter {source.spice_name} {parameters[0]}=", value] if parameters else None
+    targets += [Target(source, source, parameter, value) for parameter in parameters[:1]]
+    return [f"alter {_quoted(source)} {parameters[0]}=", value] if parameters else None
+
+
+def _quoted(device: Line) -> str:
+    """Single quotes keep the `<` of an instance array from being taken for a redirection."""
+    return (
+        f"'{device.spice_name}'" if "<" in device.name or ">" in device.name else device.spice_name
+    )
 
 
 def _source_groups(source: Line) -> Iterator[tuple[str, list[Field]]]:

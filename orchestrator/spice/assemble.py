@@ -13,7 +13,7 @@ from orchestrator.netlist.control import is_testbench, testbench_commands
 from orchestrator.netlist.dialect import normalised
 from orchestrator.netlist.expression import literal
 from orchestrator.netlist.reader import Deck
-from orchestrator.spice.alters import Alterations, alterations
+from orchestrator.spice.alters import Alterations, alterations, overwritten
 from orchestrator.spice.metrics import add_metrics, chosen_metrics
 from orchestrator.spice.nominal import is_rejected, nominal_error, run_once, solver_warnings
 from orchestrator.spice.operating_point import node_voltages, plausible_range, weakly_held_nodes
@@ -41,7 +41,7 @@ class Assembly:
     slots: Slots
     metrics: dict[str, Result]
     alterations: Alterations
-    changes_circuit: Card | None
+    bench: Testbench
     warnings: list[str]
 
 
@@ -56,6 +56,7 @@ class Assembler:
         study, self.slots = self.study, Slots()
         replaces = study.analysis is not None
         commands, self.warnings = testbench_commands(self._commands(), strict=replaces)
+        self.warnings += _left_out(self.deck, commands, replaces=replaces)
         wanted = {name for card in commands for name in NAME.findall(card.text)}
         self.lines = write_template(self.top, self.slots, wanted=wanted, prune=prune)
         cards = [line.card for line in self.top.lines if is_testbench(line.card)]
@@ -85,8 +86,13 @@ class Assembler:
             early_stop=self._early_stop(bench, nominal),
             printout=self._printout(bench, metrics),
         )
-        warnings = [*self.warnings, *notes, *solver_warnings(nominal)]
-        return Assembly(program, self.slots, metrics, alters, bench.changes_circuit, warnings)
+        warnings = [
+            *self.warnings,
+            *notes,
+            *overwritten(alters.targets, bench.sequence),
+            *solver_warnings(nominal),
+        ]
+        return Assembly(program, self.slots, metrics, alters, bench, warnings)
 
     def _commands(self) -> list[Card]:
         if self.study.analysis is None:
@@ -209,6 +215,22 @@ class Assembler:
             name = re.sub(r"\W", "_", name.lower())
             commands += [f"let {name} = {bench.recall(result, -1)}", f"print {name}"]
         return (*(stage.commands for stage in self._stages(bench)), escaped("\n".join(commands)))
+
+
+def _left_out(deck: Deck, commands: list[Card], *, replaces: bool) -> list[str]:
+    """Warnings about what plain ngspice would act on, and we do not."""
+    texts, heads = {card.text for card in commands}, {card.head for card in commands}
+    if replaces:
+        changes = re.compile(r"alter|opt|set (units|temp)")
+        left = [c for c in deck.control if changes.match(c.text) and c.text not in texts]
+        reason = "since `analysis` replaces the .control block"
+    else:
+        others = (c for c in deck.cards if is_testbench(c) and c.text[1:] not in texts)
+        left = [
+            c for c in others if c.head != ".meas" and c.head[1:] in heads and "run" not in heads
+        ]
+        reason = "since the .control block has its own"
+    return [f"{card.place}: '{card.text}' is not run, {reason}" for card in left[:1]]
 
 
 def _starts_at_operating_point(plot: Plot) -> bool:

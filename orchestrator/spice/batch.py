@@ -7,12 +7,20 @@ from array import array
 from collections.abc import Sequence
 from pathlib import Path
 
-from orchestrator.spice.protocol import Job, SampleError, Vector, cause_in, started_up, was_aborted
+from orchestrator.spice.protocol import (
+    SETTINGS,
+    Job,
+    SampleError,
+    Vector,
+    cause_in,
+    started_up,
+    was_aborted,
+)
 
 
 def with_control(deck: str, commands: Sequence[str]) -> str:
     """`deck`, which ends in `.end`, running `commands` when ngspice is given it."""
-    block = [".control", "set num_threads=1", *filter(None, commands), "quit", ".endc", ".end\n"]
+    block = [".control", f"set {SETTINGS}", *filter(None, commands), "quit", ".endc", ".end\n"]
     return deck.removesuffix(".end") + "\n".join(block)
 
 

@@ -1,6 +1,7 @@
 """A study's deck as a proven model, from the cache where nothing has changed."""
 
 import math
+import re
 import time
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -12,8 +13,8 @@ import numpy as np
 from orchestrator.errors import InputError, did_you_mean
 from orchestrator.files.cache import digest, recall, remember
 from orchestrator.model import Description
+from orchestrator.netlist.prelude import with_prelude_written
 from orchestrator.netlist.reader import Deck, parse_deck, read_deck
-from orchestrator.netlist.resizing import with_sizes_written
 from orchestrator.spice.assemble import Assembler, Assembly
 from orchestrator.spice.comparison import Comparer
 from orchestrator.spice.model import SpiceModel, options_in
@@ -30,6 +31,8 @@ from orchestrator.variation.vary import vary
 ENGINES = ("auto", "reload", "batch")
 NOMINAL_TIMEOUT = 600.0
 
+_SLOW = "every sample starts ngspice anew, which is slow"
+
 
 def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "auto") -> SpiceModel:
     """The study's deck at one corner, on the fastest engine that is shown to be right."""
@@ -39,7 +42,7 @@ def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "a
     corner = corner or Corner()
     try:
         deck = under_conditions(_read(study, corner), study, corner)
-        simulator, warnings = _simulator(deck, engine)
+        simulator, warnings = _simulator(deck, engine, study)
         with closing(simulator):
             key = _cache_key(deck, study, engine, simulator)
             if stored := recall("circuits", key):
@@ -62,18 +65,21 @@ def _read(study: Study, corner: Corner) -> Deck:
         deck = read_deck(study.circuit, corner.sections)
     else:
         raise InputError(f"cannot find the deck {study.circuit}", study.place("circuit"))
-    return with_measured_expressions(deck if study.analysis else with_sizes_written(deck))
+    return with_measured_expressions(deck if study.analysis else with_prelude_written(deck))
 
 
-def _simulator(deck: Deck, engine: str) -> tuple[Supervisor, list[str]]:
+def _simulator(deck: Deck, engine: str, study: Study) -> tuple[Supervisor, list[str]]:
+    commands = study.analysis or [card.text for card in deck.control]
+    if engine != "batch" and any(re.search(r"\bfourier\d", text.lower()) for text in commands):
+        cause = "ngspice numbers the vectors of `fourier` anew at each call"
+        return _simulator(deck, "batch", study)[0], [f"{_SLOW}: {cause}"]
     simulator = Supervisor("batch" if engine == "batch" else "library", deck.settings)
     try:
         simulator.version  # noqa: B018 (starts it)
     except MissingSimulatorError as missing:
         if engine != "auto":
             raise
-        simulator, _ = _simulator(deck, "batch")
-        return simulator, [f"every sample starts ngspice anew, which is slow: {missing}"]
+        return _simulator(deck, "batch", study)[0], [f"{_SLOW}: {missing}"]
     return simulator, []
 
 

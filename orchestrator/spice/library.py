@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 from orchestrator.spice.protocol import (
+    SETTINGS,
     Job,
     SampleError,
     SpentError,
@@ -48,7 +49,7 @@ class Library:
         self._loaded: str | None = None
         self._callbacks = _Print(self._print), _Exit(self._exit)
         library.ngSpice_Init(self._callbacks[0], None, self._callbacks[1], None, None, None, None)
-        self._command(b"set num_threads=1")
+        self._command(f"set {SETTINGS}".encode())
         self._command(b"version -s")
         self.banner = "\n".join(self.log())
         self.plots: list[dict[str, Vector]] = []

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from orchestrator.errors import InputError
 from orchestrator.netlist.cards import Card
+from orchestrator.netlist.control import plain_command
 from orchestrator.netlist.expression import Call, Expression, parse
 from orchestrator.variation.behavioural import Pieces
 from orchestrator.variation.draws import Site
@@ -71,23 +72,33 @@ def measure(card: Card, vector: str, analysis: Card, scope: Scope, known: Lookup
     if len(card.words) < 4:
         raise InputError("a measurement needs an analysis, a name and what to measure", card.place)
     kind, function = card.words[1].text, card.words[3].text
+    # ngspice drops the blanks around = when it reads a deck, but not from a command.
+    card = Card(plain_command(replace(card, text=re.sub(r" ?= ?", "=", card.text))), card.place)
     rest = with_numbers(card, scope, known, card.words[2].end)
     command: Pieces = [f"meas {kind} {vector}", *rest]
     is_final = all(isinstance(p, float) or (isinstance(p, str) and "sy_" not in p) for p in rest)
     if function not in _OVER_A_WINDOW:
         is_final = is_final and not re.search(r"=\s*last\b|\blast$|\$", card.text)
-        return Measure([command], [".", *command] if is_final else None)
+        return Measure(
+            [command],
+            [".", *(p.replace('"', "") if isinstance(p, str) else p for p in command)]
+            if is_final
+            else None,
+        )
     window = {key: _edge(card, key, scope, known) for key in card.keyed if key in ("from", "to")}
     if not window:
         return Measure([command], None)
     # ngspice answers 0 for a window that holds no data; dividing by that fact fails instead.
-    covered = _is_covered(window, _scale(analysis), function in _INTERPOLATING)
+    covered = _is_covered(window, _scale(kind, analysis), function in _INTERPOLATING)
     commands = [[f"meas {kind} {vector}_raw", *rest], [f"let {vector} = {vector}_raw / ", *covered]]
     end = window.get("to", [None])[0]
     signal = re.search(r"\b[vi]\([^()]*\)", card.text)
     if not isinstance(end, float) or signal is None:
         return Measure(commands, None)
-    return Measure(commands, [f".meas {kind} {vector} find {signal[0]} at=", end * (1 + 1e-6)])
+    unquoted_signal = signal[0].replace('"', "")
+    return Measure(
+        commands, [f".meas {kind} {vector} find {unquoted_signal} at=", end * (1 + 1e-6)]
+    )
 
 
 def _edge(card: Card, key: str, scope: Scope, known: Lookup) -> Pieces:
@@ -97,10 +108,10 @@ def _edge(card: Card, key: str, scope: Scope, known: Lookup) -> Pieces:
     return [known(text.strip("{}'")) or scope.value(text, Site("meas", key, card.place))]
 
 
-def _scale(analysis: Card) -> str:
-    if analysis.head.endswith("dc"):
+def _scale(kind: str, analysis: Card) -> str:
+    if kind == "dc" and len(analysis.words) > 1:
         return _SWEPT.get(analysis.words[1].text[0], _SWEPT["v"])
-    return "time" if analysis.head.endswith("tran") else "real(frequency)"
+    return "time" if kind == "tran" else "real(frequency)"
 
 
 def _is_covered(window: dict[str, Pieces], scale: str, interpolates: bool) -> Pieces:

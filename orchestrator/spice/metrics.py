@@ -68,6 +68,11 @@ def chosen_metrics(
             "circuit"
         )
     warnings += [
+        f"{result.place}: ngspice cannot evaluate '{result.text}' on the nominal circuit"
+        for name, result in bench.results.items()
+        if name in unmeasured and name not in metrics and not result.is_measure and not missing
+    ][:1]
+    warnings += [
         f"{card.place}: this .meas is not taken, as no {card.words[1].text} analysis is run"
         for card in bench.unused[:1]
     ]

@@ -70,11 +70,27 @@ def prove_deck(
             continue  # off centre it may leave the model's bins, or simply not converge
         what = comparer.difference(point, comparer.observed(theirs, program.stages), OF_THE_SOLVER)
         if what:
-            cause = f"spiceyield's reading of the deck differs from ngspice's own in {what}"
-            return [], _misread_value(comparer.assembly, reference, row) or InputError(
-                cause, deck.place
+            return [], _blame(what, comparer.assembly, reference, row, deck)
+    nominal = comparer.reloaded(0 * tilt)
+    warnings = _measure_warnings(comparer.assembly, nominal, answers[0])
+    far = [comparer.reloaded(point) for point in _far_points(program)]
+    if comparer.assembly.metrics and far == [nominal] * 2:
+        warnings.append("the variation moves no metric and no node voltage")
+    return warnings, None
+
+
+def _blame(
+    what: str, assembly: Assembly, reference: Reference, row: Floats, deck: Deck
+) -> InputError:
+    for card in assembly.bench.sequence:
+        if card.head in ("alterparam", "altermod"):
+            return InputError(
+                f"'{card.text}' changes something that the variation is built on, so {what} would "
+                "not be what ngspice gives; use `parameters` or `corners` in the study instead",
+                card.place,
             )
-    return _measure_warnings(comparer.assembly, comparer.reloaded(0 * tilt), answers[0]), None
+    cause = f"spiceyield's reading of the deck differs from ngspice's own in {what}"
+    return _misread_value(assembly, reference, row) or InputError(cause, deck.place)
 
 
 def _far_points(program: Program) -> list[Floats]:
@@ -96,7 +112,7 @@ def choose_engine(comparer: Comparer, engine: str) -> tuple[Engine, Program, lis
     if engine == "reload":
         return "reload", program, []
     obstacle = assembly.alterations.obstacle
-    if card := assembly.changes_circuit:
+    if card := assembly.bench.changes_circuit:
         obstacle = f"{card.place}: '{card.text}' changes the circuit between analyses"
     for attempt in dict.fromkeys([program.early_stop, ()]) if obstacle is None else ():
         candidate = replace(program, early_stop=attempt)
@@ -149,9 +165,9 @@ def _measure_warnings(assembly: Assembly, ours: Mapping[str, float], theirs: Ans
     for name, result in assembly.metrics.items():
         value, own = ours.get(name, np.nan), printed.get(name)
         if result.card.head == ".meas" and own and not abs(value - own) <= 1e-3 * abs(own):
-            place = result.place
+            digits = ". Measurements carry 7 digits, so take a small difference in one .meas"
             warnings.append(
-                f"{place}: {name} is nominally {value:.6g} here but {own:.6g} in plain ngspice. "
-                "Measurements carry 7 digits, so take a small difference in one .meas (trig/targ)"
+                f"{result.place}: {name} is nominally {value:.6g} here but {own:.6g} in plain "
+                f"ngspice{digits if 'param' in result.card.keyed else ''}"
             )
     return warnings

@@ -11,6 +11,9 @@ from typing import IO, Any, Literal, NamedTuple
 LOADING = -1
 """The child's progress before the first sample of a job."""
 
+SETTINGS = "num_threads=1 no_histsubst"
+"""OpenMP threads would fight the other simulators, and `vdd!` is a node, not an earlier command."""
+
 _LENGTH = struct.Struct("<Q")
 _ABORTED = re.compile(r"simulation\(s\) aborted|simulation interrupted|circuit not parsed")
 _CAUSE = re.compile(r"error|fatal|singular|too small|limit|undefined|unknown", re.IGNORECASE)

@@ -13,7 +13,7 @@ from orchestrator.netlist.cards import NAME, Field
 from orchestrator.netlist.control import is_testbench
 from orchestrator.netlist.hierarchy import Definition
 from orchestrator.spice.slots import Slots, escaped
-from orchestrator.variation.behavioural import Pieces
+from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, Pieces
 from orchestrator.variation.bins import EDGES
 from orchestrator.variation.circuit import Instance, Line
 from orchestrator.variation.formula import Node, Value
@@ -128,11 +128,18 @@ class _Writer:
             pieces = [passed[piece] if isinstance(piece, Node) else piece for piece in pieces]
         text = self.slots.template(pieces)
         is_bare = edited.text[:1] not in "{'[" and line.card.head[0] != "b"
-        needs_braces = is_bare if isinstance(value, list) else isinstance(pieces[0], str)
+        is_formula = isinstance(pieces[0], str) or edited.key in BEHAVIOURAL_KEYS
+        needs_braces = is_bare if isinstance(value, list) else is_formula
         return f"{{{{{text}}}}}" if needs_braces else text
+
+    def declare_bases(self, model: Line, seen: set[Line]) -> None:
+        if (base := model.base) and base not in seen:
+            self.declare_bases(base, {*seen, base})
+            self.contents[base.instance].models[base.card.words[1].text] = base
 
     def model_name(self, device: Line) -> str:
         first = device.models[0]
+        self.declare_bases(first, {first})
         models = self.contents[first.instance].models
         name = first.alias or first.card.words[1].text
         if not isinstance(device.choice, Node):

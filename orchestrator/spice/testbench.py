@@ -19,7 +19,7 @@ from orchestrator.variation.scope import Scope
 
 _RUN_ORDER = ("ac", "dc", "op", "tran", "pz", "tf", "disto", "noise", "sens", "sp")
 _SMALL_SIGNAL = ("ac", "noise", "tf", "pz", "disto", "sens", "sp")
-_NEW_PLOT = ("setplot", "linearize", "fft", "psd", "spec", "cutout")
+_NEW_PLOT = ("setplot", "linearize", "fft", "psd", "spec", "cutout", "destroy")
 _CONSTANTS = {"c", "e", "i", "pi", "kelvin", "boltz", "echarge", "planck", "yes", "no"}
 _LET = re.compile(r"let ([a-z_]\w*) ?= ?(.+)")
 _PAR = re.compile(r"\bpar ?\( ?('[^']*'|\{[^}]*\}) ?\)")
@@ -113,6 +113,8 @@ class Testbench:
             c.head.removeprefix(".") in _SMALL_SIGNAL for c in analyses
         ):
             sequence.insert(sequence.index(analyses[0]), Card("op", analyses[0].place))
+        self.sequence = sequence
+        _refuse_stale_parameters(sequence, cards, scope)
         measures = [c for c in cards if c.head == ".meas" and len(c.words) > 1]
         last = {card.head.removeprefix("."): card for card in sequence}
         self.unused = [card for card in measures if card.words[1].text not in last]
@@ -160,6 +162,11 @@ class Testbench:
         else:
             self._presets.update(let.groups()[:1] if let else ())
             current.commands.append([self._with_aliases(card.text)])
+            indexed = re.match(r"let (\w+) ?\[", card.text)
+            if indexed and len(self.plots) > 1:
+                result = self._new(indexed[1], len(self.plots) - 1, card, is_measure=False)
+                current.commands.append([f"let {result.vector} = {self._alias(indexed[1])}"])
+                self._name(result, aliased=False)
             current.settled_by = None
             lasts = head in ("reset", "alterparam") or (head in CHANGES and len(self.plots) > 1)
             if lasts and not re.match(
@@ -232,6 +239,20 @@ class Testbench:
                 continue
             copied = term.end()
         return [*pieces, text[copied:]]
+
+
+def _refuse_stale_parameters(sequence: list[Card], cards: Sequence[Card], scope: Scope) -> None:
+    """The parameters of dot cards are evaluated once, so `alterparam` cannot reach them."""
+    used = {name for card in cards for name in card.names}
+    while more := {n for name in used if (p := scope.find(name)) for n in p[1].names} - used:
+        used |= more
+    for card in sequence:
+        if card.head == "alterparam" and used & card.keyed.keys():
+            raise InputError(
+                f"'{card.text}' changes a parameter of an analysis or a .meas between analyses; "
+                "use `corners` in the study instead",
+                card.place,
+            )
 
 
 def _in_order(dot_cards: list[Card], commands: Sequence[Card], replaces: bool) -> list[Card]:

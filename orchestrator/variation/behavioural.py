@@ -12,6 +12,9 @@ from orchestrator.variation.scope import Scope
 
 Pieces = list[str | Value]
 
+BEHAVIOURAL_KEYS = ("value", "vol", "cur", "q")
+"""ngspice makes a B source of a device with one of these, even if it is a plain number."""
+
 _MENTION = re.compile(rf"({NAME.pattern})( ?\()?")
 
 

@@ -154,17 +154,25 @@ class DeclaredModel:
 def declared_model(device: Line) -> DeclaredModel | None:
     """The model that a device names, looked for in the definitions that enclose its own."""
     for word in reversed(device.card.words[_FIRST_MODEL_WORD.get(device.card.head[0], 3) :]):
-        owner = device.instance
-        while word.text not in owner.models and owner.parent:
-            owner = owner.parent.around(owner.definition.parent)
+        owner = _declaring(device.instance, word.text)
         if word.text in owner.models:
             return DeclaredModel(word, owner, owner.models[word.text])
     return None
 
 
+def _declaring(instance: Instance, model: str) -> Instance:
+    while model not in instance.models and instance.parent:
+        instance = instance.parent.around(instance.definition.parent)
+    return instance
+
+
 def _use(owner: Instance, card: Card, *, binned: bool) -> Line:
     if card not in owner.used_models:
         owner.used_models[card] = fill_in(Line(card, owner))
+        for name in re.findall(r"\bako: ?([^\s(]+)", card.text):
+            home = _declaring(owner, name)
+            if name in home.models:
+                owner.used_models[card].base = _use(home, home.models[name][0], binned=False)
         if binned:
             # Under a name of its own, the bin is ours to choose: `alter` would choose wrongly.
             owner.used_models[card].alias = card.words[1].text.replace(".", "_bin")

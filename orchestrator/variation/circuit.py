@@ -8,7 +8,7 @@ from orchestrator.netlist.expression import literal
 from orchestrator.netlist.hierarchy import Definition
 from orchestrator.variation.behavioural import Pieces
 from orchestrator.variation.draws import Site
-from orchestrator.variation.formula import Value
+from orchestrator.variation.formula import Value, nominal_of
 from orchestrator.variation.scope import Scope
 
 
@@ -59,6 +59,8 @@ class Line:
     """A device's model card; several if its size is random and may cross between bins."""
     choice: Value = 0.0
     """Which of the `models` it uses."""
+    base: "Line | None" = None
+    """The card that a model is `ako:`, a kind of."""
     alias: str | None = None
     """The name under which a bin, or a copy of a model card, is written."""
 
@@ -74,6 +76,11 @@ class Line:
     @property
     def is_device(self) -> bool:
         return self.card.head[0] not in ".x"
+
+    @property
+    def count(self) -> float:
+        """The nominal value of its `m=`."""
+        return nominal_of(self.value(self.field("m")) or 1.0) if "m" in self.card.keyed else 1.0
 
     def site(self, label: str) -> Site:
         instance, place = self.instance, self.card.place

@@ -46,6 +46,16 @@ def under_conditions(deck: Deck, study: Study, corner: Corner) -> Deck:
     overwrites = _temper_overwrites_altermod(deck, study)
     if temperature is not None or study.variation.temperature or overwrites:
         deck = _at_temperature(deck, temperature, study.place("temperature"))
+    commands = study.analysis or [card.text for card in deck.control]
+    if (temperature is not None or study.variation.temperature) and (
+        own := [
+            text
+            for text in commands
+            if re.match(r"(options?|set)\b.* temp ?=|dc .*\btemp\b", text.lower())
+        ]
+    ):
+        warning = f"'{own[0]}' overrules the study's temperature from there on"
+        deck = replace(deck, warnings=(*deck.warnings, warning))
     if overwrites:
         cards = (
             Card(_TEMPER.sub(TEMPERATURE, card.text), card.place) if card.head == ".model" else card
@@ -114,14 +124,15 @@ def _unknown_parameter(name: str, top: Definition, place: Place) -> InputError:
 
 def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> Deck:
     """The deck with one say on its temperature, in place of all those it had."""
-    written = ["27"]
+    written = {"": "27"}
 
     def without(card: Card) -> Card:
         if card.head == ".temp":
-            written.append(card.text.removeprefix(".temp").strip(" ="))
+            written[card.head] = card.text.removeprefix(".temp").strip(" =")
             return Card("", card.place)
         if card.head in (".option", "option", "options", "set"):
-            written.extend(_TEMPERATURE_OPTION.findall(card.text))
+            source = ".option" if card.head == ".option" else "command"
+            written.update((source, value) for value in _TEMPERATURE_OPTION.findall(card.text))
             text = _TEMPERATURE_OPTION.sub("", card.text)
             return Card("" if text == card.head else text, card.place)
         return card
@@ -129,6 +140,7 @@ def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> Deck
     first = first_analysis(deck.control)
     cards = [card for card in map(without, deck.cards) if card.text]
     prelude = [card for card in map(without, deck.control[:first]) if card.text]
-    value = written[-1] if temperature is None else repr(temperature)
+    own = next(written[key] for key in ("command", ".temp", ".option", "") if key in written)
+    value = own if temperature is None else repr(temperature)
     cards += [Card(f".param {TEMPERATURE}={value}", place), Card(f".temp {{{TEMPERATURE}}}", place)]
     return replace(deck, cards=tuple(cards), control=(*prelude, *deck.control[first:]))

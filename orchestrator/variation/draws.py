@@ -1,5 +1,6 @@
 """The deck's random calls as named variables, with a record of where each was drawn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from orchestrator.errors import Place
@@ -43,6 +44,8 @@ class Draws:
     switched_off: dict[str, list[Node]] = field(default_factory=dict)
     """By the name of a parameter that is 0: the random values that it cancels."""
     relative_to_zero: list[Site] = field(default_factory=list)
+    moves: dict[tuple[str, str], Callable[[Value], Value]] = field(default_factory=dict)
+    """By instance and parameter: what the study's process model does to its value."""
     _uses: dict[str, int] = field(default_factory=dict)
 
     @property

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from orchestrator.errors import InputError, did_you_mean
 from orchestrator.netlist.cards import NAME, Card, Field
+from orchestrator.netlist.control import is_testbench
 from orchestrator.netlist.expression import literal
 from orchestrator.netlist.hierarchy import MAX_SUBCIRCUIT_DEPTH, Definition, Parameter
 from orchestrator.variation.behavioural import with_values
@@ -18,7 +19,7 @@ MAX_LINES = 2_000_000
 
 # Where the nodes end, on the cards that may name a parameter without braces.
 _FIRST_VALUE = dict.fromkeys("rclvik", 3) | dict.fromkeys("fh", 4) | dict.fromkeys("eg", 5)
-_WAVEFORM_WORDS = ("dc", "ac", "pulse", "sin", "pwl", "exp", "sffm", "am", "poly", "table")
+_WAVEFORM_WORDS = ("dc", "ac", "pulse", "sin", "sine", "pwl", "exp", "sffm", "am", "poly", "table")
 _BIN = re.compile(r"\.\d+$")
 
 
@@ -47,8 +48,8 @@ def fill_in(line: Line) -> Line:
 @lru_cache(maxsize=2**14)
 def _expressions(card: Card) -> tuple[tuple[Field, frozenset[str]], ...]:
     """The fields that may hold an expression, each with the names in it."""
-    bare = set(card.words[_FIRST_VALUE.get(card.head[0], len(card.words)) :])
-    if card.head in (".tran", ".temp"):
+    bare = set(card.words[first_value(card) :])
+    if card.head == ".temp":
         bare = set(card.words[1:])
     return tuple(
         (field, frozenset(names))
@@ -72,6 +73,8 @@ def _fill(instance: Instance, depth: int) -> None:
     for card in cards:
         if card.head[0] == "x":
             instance.lines.append(_call(Line(card, instance), depth))
+        elif is_testbench(card) or card.head == ".nodeset":  # a hint may stay at its nominal
+            instance.lines.append(Line(card, instance))
         elif card.head != ".model":
             instance.lines.append(fill_in(Line(card, instance)))
 
@@ -161,6 +164,14 @@ def _check_size(top: Definition) -> None:
         return sizes[definition]
 
     size(top)
+
+
+def first_value(card: Card) -> int:
+    """The position of the first word after a device's nodes, if it may be a value."""
+    letter, words = card.head[0], [word.text for word in card.words]
+    if words[3:4] == ["poly"] and letter in "efgh" and words[4:5] and words[4].isdigit():
+        return 5 + int(words[4]) * (2 if letter in "eg" else 1)
+    return _FIRST_VALUE.get(letter, len(words))
 
 
 def is_number(field: Field) -> bool:

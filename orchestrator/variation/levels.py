@@ -30,6 +30,10 @@ class Deviation:
     mix: tuple[tuple[Variable, float], ...]
     """The deviation in standard deviations: the sum of these variates, each times its weight."""
 
+    @property
+    def is_relative(self) -> bool:
+        return any(amount.relative for amount in (self.sigma, self.pelgrom) if amount)
+
     def size(self, nominal: float, area: float = 1.0) -> float:
         """The standard deviation, for a device of this nominal value and W·L·m in µm²."""
         fixed = self.sigma.of(nominal) if self.sigma else 0.0

@@ -114,7 +114,8 @@ class Scope:
             if parameter.arguments is not None:
                 self._varies[name] = self.varies(parameter.names - set(parameter.arguments))
             else:
-                fixed = isinstance(self._values.get(name), Node)
+                moved = (self.path, name) in self.draws.moves
+                fixed = moved or isinstance(self._values.get(name), Node)
                 self._varies[name] = fixed or self.varies(parameter.names, name)
         return self._varies[name]
 
@@ -142,7 +143,9 @@ class Scope:
         if name not in self._values:
             owner = self.path or ("" if parameter.draws else name)
             site = Site(owner, name, parameter.place, device=self.path)
-            self._values[name] = self._expand(parameter, _Use(site, assigning=name))
+            value = self._expand(parameter, _Use(site, assigning=name))
+            move = self.draws.moves.get((self.path, name))
+            self._values[name] = move(value) if move else value
         return self._values[name]
 
     def _expand(self, parameter: Parameter, use: _Use) -> Value:

@@ -7,7 +7,7 @@ from orchestrator.model import Variable
 from orchestrator.netlist.cards import NAME
 from orchestrator.variation.circuit import Instance, Line
 from orchestrator.variation.draws import Draws, Site
-from orchestrator.variation.formula import Node, formula_of, nominal_of
+from orchestrator.variation.formula import Node, formula_of
 
 _AREA_FACTORS = ("mult", "par")
 
@@ -53,10 +53,6 @@ def _acting_as_mismatch(sites: list[Site]) -> list[str]:
     ]
 
 
-def _count(line: Line) -> float:
-    return nominal_of(line.value(line.field("m")) or 1.0) if "m" in line.card.keyed else 1.0
-
-
 def _single_draws(lines: list[Line], sites: list[Site]) -> list[str]:
     drawing = {
         ".".join(parts[:depth])
@@ -66,10 +62,10 @@ def _single_draws(lines: list[Line], sites: list[Site]) -> list[str]:
     found = [
         line
         for line in lines
-        if line.name in drawing and _count(line) > 1 and not _scales_its_mismatch(line)
+        if line.name in drawing and line.count > 1 and not _scales_its_mismatch(line)
     ]
     return [
-        f"{line.card.place}: m={_count(line):g} draws once for all the parallel devices, so their "
+        f"{line.card.place}: m={line.count:g} draws once for all the parallel devices, so their "
         f"mismatch does not shrink ({_some(each.name for each in found)}); set the PDK's own "
         "factor too (sky130: mult, gf180: par), or write separate instances"
         for line in found[:1]
@@ -92,7 +88,7 @@ def _ignored_multipliers(lines: list[Line]) -> list[str]:
         texts += [parameter.text for parameter in inner.definition.parameters.values()]
         return "m" in inner.scope.arguments and not any("m" in NAME.findall(t) for t in texts)
 
-    found = [line for line in lines if line.inner and _count(line) != 1 and ignores(line.inner)]
+    found = [line for line in lines if line.inner and line.count != 1 and ignores(line.inner)]
     return [
         f"{line.card.place}: m= has no effect on {_some(each.name for each in found)}: the "
         "subcircuit declares a parameter m of its own and never uses it"

@@ -1,7 +1,7 @@
-"""A testbench that resizes a transistor with `alter`, which ngspice does only by half.
+"""What a testbench changes before its first analysis, written into the deck instead.
 
-It keeps the old bin of the model under `.option scale`, and never updates what depends on the
-size, such as `ad={w*...}`. Before the first analysis, the size can be written into the deck.
+A parameter must be, since variation is built on it. A transistor's size must be, since ngspice
+keeps the old bin under `.option scale`, and never updates what depends on it, such as `ad={w*...}`.
 """
 
 import re
@@ -13,11 +13,28 @@ from orchestrator.netlist.expression import literal
 from orchestrator.netlist.hierarchy import Definition, definitions
 from orchestrator.netlist.reader import Deck
 
+_REDEFINE = re.compile(r"alterparam \w+ ?= ?[^\s$]+")
 _RESIZE = re.compile(r"alter @?(m[^\s\[]*) ?\[? ?([lw]) ?\]? ?= ?(\S+)")
 
 
-def with_sizes_written(deck: Deck) -> Deck:
-    """The deck with such commands written into its cards where that is possible, and a warning."""
+def with_prelude_written(deck: Deck) -> Deck:
+    return _with_sizes(_with_parameters(deck))
+
+
+def _with_parameters(deck: Deck) -> Deck:
+    prelude = deck.control[: first_analysis(deck.control)]
+    resets = [at for at, card in enumerate(prelude) if card.head == "reset"]
+    # Only what stands before a reset takes effect, and the reset undoes any other alter.
+    settled = prelude[: resets[-1] + 1] if resets else ()
+    changes = [card for card in settled if card.head.startswith("alter")]
+    if not all(map(_REDEFINE.fullmatch, (card.text for card in changes))):
+        return deck
+    cards = (Card(f".param {card.text.partition(' ')[2]}", card.place) for card in changes)
+    control = (c for c in deck.control if c not in settled or c.head not in ("reset", "alterparam"))
+    return replace(deck, cards=(*deck.cards, *cards), control=tuple(control))
+
+
+def _with_sizes(deck: Deck) -> Deck:
     for command in deck.control:
         if (resize := _RESIZE.fullmatch(command.text)) is None:
             continue
