@@ -86,7 +86,7 @@ def _sample(
     if not planes or ledger.left < _LEAST_PER_PLANE * len(planes):
         return None
     rng = generator(ledger.problem.seed, f"lines to {', '.join(map(str, ledger.problem.limits))}")
-    budget = min(_TRIAL_BUDGET, ledger.left // (4 * len(planes)))
+    budget = min(_TRIAL_BUDGET, ledger.left // (3 * len(planes)))
     trials = [try_lines(plane, planes, space, budget, rng) for plane in planes]
     aims = ledger.together(trials, until=ledger.samples)
     again = any(aim.crosses_again for aim in aims)
