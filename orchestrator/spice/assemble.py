@@ -1,6 +1,7 @@
 """From a deck and a study to a program: elaborate, write the template, bind the testbench."""
 
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -16,8 +17,13 @@ from orchestrator.netlist.reader import Deck
 from orchestrator.spice.alters import Alterations, alterations, overwritten
 from orchestrator.spice.metrics import add_metrics, chosen_metrics
 from orchestrator.spice.nominal import is_rejected, nominal_error, run_once, solver_warnings
-from orchestrator.spice.operating_point import node_voltages, plausible_range, weakly_held_nodes
-from orchestrator.spice.program import ANOTHER_START, SAFER_OPTIONS, Program, with_options
+from orchestrator.spice.operating_point import (
+    extreme_nodes,
+    node_voltages,
+    range_around,
+    weakly_held_nodes,
+)
+from orchestrator.spice.program import ANOTHER_START, Program, safer_options, with_options
 from orchestrator.spice.protocol import Job, Stage
 from orchestrator.spice.reference import SET_UP, Reference
 from orchestrator.spice.slots import Slots, escaped
@@ -64,12 +70,13 @@ class Assembler:
         bench = Testbench(
             cards, commands, self.top.scope, replaces=replaces, shows_operating_point=bool(weak)
         )
+        bench.start_afresh(self.deck.settings)
         self._refuse_endless(bench)
         added = add_metrics(bench, study, self._simulate)
         nominal = self._simulate(bench)
         metrics, notes = chosen_metrics(bench, added, nominal, study)
         voltages = self._operating_points(bench, nominal, weak)
-        stages, columns, watched = self._reading(bench, metrics, voltages, weak)
+        stages, reads = self._reading(bench, metrics, voltages, weak)
         alters = alterations(self.top, self.slots)
         hints = _node_sets(voltages) if study.solver.warm_start else []
         program = Program(
@@ -77,9 +84,12 @@ class Assembler:
             deck=deck_text(self.lines, *hints),
             stages=stages,
             settings=self.deck.settings,
-            metrics=columns,
-            watched=watched,
-            plausible=plausible_range(v for plot in voltages.values() for v in plot.values()),
+            metrics=tuple(reads.index(result.vector) for result in metrics.values()),
+            watched=tuple(at for at, name in enumerate(reads) if name in weak),
+            supplies=tuple(
+                at for at, name in enumerate(reads) if name not in weak and name[:3] != "sy_"
+            ),
+            plausible=range_around(v for plot in voltages.values() for v in plot.values()),
             quantities=tuple(self.slots.quantities.values()),
             choices=tuple(alters.choices),
             alters=_alter_stages(alters, bench),
@@ -128,11 +138,12 @@ class Assembler:
             if own.failures:
                 raise nominal_error(own, self.reference.places, place)
         elif not options and "timed out" not in answers.failures[0][1]:
+            safer = safer_options(deck_text(self.lines))
             with suppress(SimulationError):
-                detail = self._simulate(bench, SAFER_OPTIONS)
-                bench.plots[0].commands.append([SAFER_OPTIONS])
+                detail = self._simulate(bench, safer)
+                bench.plots[0].commands.append([safer])
                 self.warnings.append(
-                    f"the nominal circuit needs `{SAFER_OPTIONS}`, so every sample is solved that "
+                    f"the nominal circuit needs `{safer}`, so every sample is solved that "
                     f"way; without: {answers.failures[0][1]}"
                 )
                 return detail
@@ -160,7 +171,7 @@ class Assembler:
                     )
 
     def _operating_points(
-        self, bench: Testbench, nominal: Detail, weak: list[str]
+        self, bench: Testbench, nominal: Detail, weak: Collection[str]
     ) -> dict[int, dict[str, float]]:
         """By plot, the nominal node voltages; solved again if they look false themselves."""
 
@@ -171,9 +182,9 @@ class Assembler:
                 if _starts_at_operating_point(bench.plots[number])
             }
 
-        voltages, watched = found_in(nominal), set(weak)
-        levels = [(name in watched, v) for plot in voltages.values() for name, v in plot.items()]
-        low, high = plausible_range(v for is_weak, v in levels if not is_weak)
+        voltages = found_in(nominal)
+        levels = [(name in weak, v) for plot in voltages.values() for name, v in plot.items()]
+        low, high = range_around(v for is_weak, v in levels if not is_weak)
         if all(low <= v <= high for _, v in levels):
             return voltages
         try:
@@ -186,17 +197,17 @@ class Assembler:
         bench: Testbench,
         metrics: dict[str, Result],
         voltages: dict[int, dict[str, float]],
-        weak: list[str],
-    ) -> tuple[tuple[Stage, ...], tuple[int, ...], tuple[int, ...]]:
-        """The stages with what they read, and where the metrics and watched nodes then stand."""
+        weak: Collection[str],
+    ) -> tuple[tuple[Stage, ...], list[str]]:
+        """The stages with the vectors that they read, and all of those in order."""
         stages, reads = [], list[str]()
         for number, stage in enumerate(self._stages(bench)):
             scalars = tuple(result.vector for result in metrics.values() if result.plot == number)
             nodes = tuple(name for name in weak if name in voltages.get(number, ()))
+            nodes += tuple(extreme_nodes(voltages[number], weak)) if nodes else ()
             stages.append(stage._replace(scalars=scalars, first_values=nodes))
             reads += [*scalars, *nodes]
-        columns = tuple(reads.index(result.vector) for result in metrics.values())
-        return tuple(stages), columns, tuple(sorted({*range(len(reads))} - {*columns}))
+        return tuple(stages), reads
 
     def _early_stop(self, bench: Testbench, nominal: Detail) -> tuple[str, ...]:
         last = bench.plots[-1]

@@ -8,13 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import TypeAdapter
 
-from orchestrator.arrays import Bools, Floats
+from orchestrator.arrays import Floats
 from orchestrator.errors import SimulationError
 from orchestrator.files.numbers import engineering
 from orchestrator.model import Description, Rows, Status
 from orchestrator.spice.batch import with_control
+from orchestrator.spice.operating_point import plausible_range
 from orchestrator.spice.pool import Pool
-from orchestrator.spice.program import ANOTHER_START, SAFER_OPTIONS, Program
+from orchestrator.spice.program import ANOTHER_START, Program, safer_options
 from orchestrator.spice.protocol import Job, Vector
 from orchestrator.spice.supervisor import Answers, Supervisor
 
@@ -115,33 +116,35 @@ class SpiceModel:
         run(program.reloading(), np.flatnonzero(possible).tolist())
 
         failed, answers.failures = answers.failures, {}
-        run(program.reloading(SAFER_OPTIONS), list(failed))
+        safer = safer_options(program.deck)
+        run(program.reloading(safer), list(failed))
         for row, (_, cause) in failed.items():
             if row in answers.failures:
                 answers.failures[row] = failed[row]
             else:
-                notes[row] = f"solved with `{SAFER_OPTIONS}` after: {cause}"
+                notes[row] = f"solved with `{safer}` after: {cause}"
 
-        doubted = [row for row in np.flatnonzero(self._implausible(answers)) if row not in failed]
-        second = simulator.run(program.reloading(ANOTHER_START), rows[doubted], self.timeout)
-        for row, values in zip(map(int, doubted), second.values, strict=True):
-            before, after = answers.values[row, program.watched], values[list(program.watched)]
-            moved = np.abs(after - before) > _SAME_VOLTAGE * (1 + np.abs(after))
-            if (moved & self._outside(before)).any():
-                voltage = engineering(max(before[moved], key=abs), "V", 3)
-                notes[row] = (
-                    f"solved with `{ANOTHER_START}` after a false operating point ({voltage})"
-                )
-                answers.values[row] = values
+        notes |= self._solve_doubted(simulator, rows, answers.values)
         answers.failures |= impossible
         return answers, notes
 
-    def _outside(self, voltages: Floats) -> Bools:
-        low, high = self.program.plausible
-        return (voltages < low) | (voltages > high)
-
-    def _implausible(self, answers: Answers) -> Bools:
-        return np.asarray(self._outside(answers.values[:, self.program.watched]).any(axis=1))
+    def _solve_doubted(self, simulator: Supervisor, rows: Floats, values: Floats) -> dict[int, str]:
+        """Replace the values of false operating points, and say which they were."""
+        program, notes = self.program, {}
+        voltages, (low, high) = values[:, program.watched], program.plausible
+        supplies = values[:, program.supplies]
+        lows, highs = plausible_range(supplies.min(1, initial=0), supplies.max(1, initial=0))
+        outside = (np.minimum(low, lows) > voltages.T) | (np.maximum(high, highs) < voltages.T)
+        doubted = np.flatnonzero(outside.any(axis=0)).tolist()
+        second = simulator.run(program.reloading(ANOTHER_START), rows[doubted], self.timeout)
+        for row, again in zip(doubted, second.values, strict=True):
+            after = again[list(program.watched)]
+            moved = np.abs(after - voltages[row]) > _SAME_VOLTAGE * (1 + np.abs(after))
+            if len(false := voltages[row, moved & outside[:, row]]):
+                seen = engineering(max(false, key=abs), "V", 3)
+                notes[row] = f"solved with `{ANOTHER_START}` after a false operating point ({seen})"
+                values[row] = again
+        return notes
 
     def _impossible(self, rows: Floats) -> dict[int, tuple[Status, str]]:
         """Rows with a value that no device can have, which ngspice might accept all the same."""
@@ -168,7 +171,7 @@ class SpiceModel:
 
 def options_in(note: str) -> str:
     """The solver options that a row's note says it needed."""
-    return next((o for o in (SAFER_OPTIONS, ANOTHER_START) if f"`{o}`" in note), "")
+    return note.split("`")[1] if note.startswith("solved with `") else ""
 
 
 def _signals(plot: dict[str, Vector]) -> dict[str, np.ndarray[Any, Any]]:

@@ -5,17 +5,22 @@ of volts outside the supplies. Nodes with a resistive path to ground cannot, and
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from typing import TypeVar
 
+from orchestrator.arrays import Floats
 from orchestrator.spice.protocol import Vector
 from orchestrator.variation.circuit import Instance
 
+Level = TypeVar("Level", float, Floats)
+
+_SUPPLIES = 3
 _GROUND = ("0", "gnd")
 _CONDUCTS = "rlvehb"
 _TERMINALS = {"m": 4, "n": 4, "q": 3, "j": 3, "z": 3, "d": 2}
 
 
-def weakly_held_nodes(top: Instance) -> list[str]:
+def weakly_held_nodes(top: Instance) -> dict[str, None]:
     """By the names that ngspice gives them."""
     everywhere = {w.text for n in top.lines if n.card.head == ".global" for w in n.card.words[1:]}
     links: dict[str, list[str]] = defaultdict(list)
@@ -46,7 +51,7 @@ def weakly_held_nodes(top: Instance) -> list[str]:
             if neighbour not in held:
                 held.add(neighbour)
                 waiting.append(neighbour)
-    return [name for name in terminals if name not in held]
+    return {name: None for name in terminals if name not in held}
 
 
 def node_voltages(plot: Mapping[str, Vector]) -> dict[str, float]:
@@ -59,8 +64,18 @@ def node_voltages(plot: Mapping[str, Vector]) -> dict[str, float]:
     }
 
 
-def plausible_range(voltages: Iterable[float]) -> tuple[float, float]:
-    """Where a node may lie in a circuit with these voltages: a little beyond them."""
+def extreme_nodes(voltages: Mapping[str, float], weak: Collection[str]) -> list[str]:
+    """The firmly held nodes that lie farthest from ground: the supplies, as a rule."""
+    held = sorted(voltages.keys() - weak, key=lambda name: (-abs(voltages[name]), name))
+    return held[:_SUPPLIES]
+
+
+def plausible_range(lowest: Level, highest: Level) -> tuple[Level, Level]:
+    """Where a node may lie in a circuit whose voltages, with ground, span this: a little beyond."""
+    margin = 0.3 + 0.15 * (highest - lowest)
+    return lowest - margin, highest + margin
+
+
+def range_around(voltages: Iterable[float]) -> tuple[float, float]:
     levels = [0.0, *voltages]
-    margin = 0.3 + 0.15 * (max(levels) - min(levels))
-    return min(levels) - margin, max(levels) + margin
+    return plausible_range(min(levels), max(levels))

@@ -14,7 +14,12 @@ Engine = Literal["in-place", "reload", "batch"]
 
 ANOTHER_START = "option noopiter"
 """Finds the operating point by gmin stepping, not by Newton's method from zero."""
-SAFER_OPTIONS = "option noopiter itl1=1000 itl2=500 itl4=200 method=gear"
+
+
+def safer_options(deck: str) -> str:
+    """For a second try. Gmin stepping would lose the state that a `.nodeset` chooses."""
+    start = "option" if "\n.nodeset " in deck else ANOTHER_START
+    return f"{start} itl1=1000 itl2=500 itl4=200 method=gear"
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class Program:
     """Where each metric stands among the values that the stages read."""
     watched: tuple[int, ...] = ()
     """Likewise the voltages of weakly held nodes, which should lie within `plausible`."""
+    supplies: tuple[int, ...] = ()
+    """Likewise those of a few firmly held nodes, which widen that range for their sample."""
     plausible: tuple[float, float] = (0.0, 0.0)
     quantities: tuple[int, ...] = ()
     """Where each quantity stands in the row."""

@@ -125,6 +125,13 @@ class Testbench:
                 for each in sorted(own, key=lambda c: bool({"param", "expr"} & c.keyed.keys())):
                     self._measure(each, ())
 
+    def start_afresh(self, settings: Sequence[str]) -> None:
+        """Begin each sample by undoing the variables that the one before has set."""
+        sets = (card for card in self.sequence if card.head in ("set", "unset"))
+        names = sorted({n for c in sets for n in re.findall(r" (\w+)(?: ?= ?\S+)?", c.text)})
+        again = [text for text in settings if set(names) & set(re.findall(r"\w+", text))]
+        self.plots[0].commands[:0] = [[text] for text in (*(f"unset {n}" for n in names), *again)]
+
     def add_metric(self, name: str, card: Card, plot: int) -> Result:
         """Evaluate an expression at the end of a plot. The result is not yet known by its name."""
         result = self._new(name, plot, card, is_measure=False)

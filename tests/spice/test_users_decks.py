@@ -1,5 +1,6 @@
 """Decks as people write them, each against plain ngspice with the drawn value typed in."""
 
+import numpy as np
 import pytest
 
 from orchestrator.errors import InputError
@@ -156,3 +157,38 @@ def test_a_change_that_the_variation_is_built_on_is_refused():
     rerun = control("run", "alterparam k=2", "reset", "run")
     with pytest.raises(InputError, match="changes a parameter of an analysis"):
         compiled(f".param p=1 k=1 stop={{k*1u}}\n{RC}.tran 10n {{stop}}\n{rerun}")
+
+
+def test_variables_that_a_testbench_sets_do_not_reach_the_next_sample():
+    commands = ["ac lin 1 100k 100k", "let radians = ph(v(out))", "set units=degrees"]
+    commands += [
+        "tran 10n 1u",
+        "meas tran t when v(out)=0.5",
+        "set kept = $&t",
+        "op",
+        "let y = $kept",
+    ]
+    model = compiled(f".param p=1\n{RC}{control(*commands)}", variation=VARIED)
+    rows = model.simulate(np.array([[0.0], [20.0], [0.0]])).values
+    found = dict(zip(model.about.metrics, rows.T, strict=True))
+    assert found["radians"][2] == pytest.approx(-np.arctan(0.2 * np.pi))
+    assert list(np.isnan(found["y"])) == [False, True, False]
+
+
+def test_a_latch_keeps_its_state_at_a_supply_far_from_the_nominal():
+    cards = f"""
+        .param p=1
+        vdd vdd 0 {{p}}
+        .subckt inverter a y vdd
+        mn y a 0 0 n w=1u l=0.2u
+        mp y a vdd vdd p w=2u l=0.2u
+        .ends
+        x1 q qb vdd inverter
+        x2 qb q vdd inverter
+        .model n nmos {BSIM} vth0=0.4
+        .model p pmos {BSIM} vth0=-0.4
+        .nodeset v(q)=0 v(qb)=1
+    """
+    model = compiled(cards, metrics={"y": "v(qb)"}, variation=VARIED)
+    rows = model.simulate(np.array([[14.0]]))
+    assert rows.values[0, 0] == pytest.approx(1.7, rel=1e-3) and not rows.notes
