@@ -73,7 +73,7 @@ def _fill(instance: Instance, depth: int) -> None:
     for card in cards:
         if card.head[0] == "x":
             instance.lines.append(_call(Line(card, instance), depth))
-        elif is_testbench(card) or card.head == ".nodeset":  # a hint may stay at its nominal
+        elif is_testbench(card):
             instance.lines.append(Line(card, instance))
         elif card.head != ".model":
             instance.lines.append(fill_in(Line(card, instance)))

@@ -55,6 +55,7 @@ DECKS = {
 SLOWER = {
     "plots renumbered by destroy": "reload",
     "fourier": "batch",
+    "a nodeset": "reload",
     "a constant behavioural source": "reload",
 }
 VARIED = {"parameters": {"p": {"sigma": "5%"}}}
@@ -187,8 +188,9 @@ def test_a_latch_keeps_its_state_at_a_supply_far_from_the_nominal():
         x2 qb q vdd inverter
         .model n nmos {BSIM} vth0=0.4
         .model p pmos {BSIM} vth0=-0.4
-        .nodeset v(q)=0 v(qb)=1
+        .nodeset v(q)=0 v(qb)={{p}}
     """
     model = compiled(cards, metrics={"y": "v(qb)"}, variation=VARIED)
     rows = model.simulate(np.array([[14.0]]))
-    assert rows.values[0, 0] == pytest.approx(1.7, rel=1e-3) and not rows.notes
+    assert list(rows.values[0]) == pytest.approx(plain(cards.replace("p=1", "p=1.7"), "v(qb)"))
+    assert not rows.notes
