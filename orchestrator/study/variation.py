@@ -35,6 +35,11 @@ class Spread(Section):
     )
     high: Amount | None = Field(None, description="The upper end of a `uniform`, likewise.")
 
+    @property
+    def is_absolute(self) -> bool:
+        """Whether it has a place of its own, whatever the nominal value."""
+        return self.mean is not None or (self.low is not None and not self.low.relative)
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.sigma is not None and self.sigma.value < 0:

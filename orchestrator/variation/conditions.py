@@ -1,7 +1,7 @@
 """A study's parameters and temperature, written into the deck and made random."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from orchestrator.errors import InputError, Place, did_you_mean
@@ -18,6 +18,7 @@ from orchestrator.variation.scope import Scope
 TEMPERATURE = "sy_temperature"
 """The parameter that carries the study's temperature."""
 
+_SETS_TEMPERATURE = re.compile(r"(options?|set)\b.* temp ?=|dc .*\btemp\b", re.IGNORECASE)
 _TEMPER = re.compile(r"\btemper\b")
 _TEMPERATURE_OPTION = re.compile(r" temp ?= ?(\{[^}]*\}|'[^']*'|\S+)")
 
@@ -46,23 +47,34 @@ def under_conditions(deck: Deck, study: Study, corner: Corner) -> Deck:
     overwrites = _temper_overwrites_altermod(deck, study)
     if temperature is not None or study.variation.temperature or overwrites:
         deck = _at_temperature(deck, temperature, study.place("temperature"))
-    commands = study.analysis or [card.text for card in deck.control]
-    if (temperature is not None or study.variation.temperature) and (
-        own := [
-            text
-            for text in commands
-            if re.match(r"(options?|set)\b.* temp ?=|dc .*\btemp\b", text.lower())
-        ]
-    ):
-        warning = f"'{own[0]}' overrules the study's temperature from there on"
-        deck = replace(deck, warnings=(*deck.warnings, warning))
     if overwrites:
         cards = (
             Card(_TEMPER.sub(TEMPERATURE, card.text), card.place) if card.head == ".model" else card
             for card in deck.cards
         )
         deck = replace(deck, cards=tuple(cards))
-    return deck
+    return replace(deck, warnings=(*deck.warnings, *_overruled(deck, study, corner)))
+
+
+def _overruled(deck: Deck, study: Study, corner: Corner) -> Iterator[str]:
+    """Warnings where a condition that the study sets does not hold."""
+    variation = study.variation
+    spreads = {**variation.parameters, "temperature": variation.temperature}
+    values = {**corner.parameters, "temperature": corner.temperature}
+    for name, value in values.items():
+        spread = spreads.get(name.lower())
+        if value is not None and spread and spread.is_absolute:
+            yield (
+                f"{name} = {value:g} has no effect, since its variation has values of its own; "
+                "to vary it about each corner's, give sigma without mean, or low and high in %"
+            )
+    if any(
+        given is not None
+        for given in (study.temperature, corner.temperature, variation.temperature)
+    ):
+        commands = study.analysis or [card.text for card in deck.control]
+        for text in list(filter(_SETS_TEMPERATURE.match, commands))[:1]:
+            yield f"'{text}' overrules the study's temperature from there on"
 
 
 def top_scope(deck: Deck, study: Study) -> tuple[Scope, dict[str, Value]]:

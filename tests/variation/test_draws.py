@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from orchestrator.errors import InputError
+from orchestrator.study import Corner
 from tests.decks import at, compiled, names_of, own_monte_carlo, sampled, warned
 
 pytestmark = pytest.mark.ngspice
@@ -227,3 +228,14 @@ def test_a_multiplier_that_scales_its_mismatch_is_no_trap():
 def test_what_cannot_be_elaborated_is_refused_with_its_cause(cards, message):
     with pytest.raises(InputError, match=message):
         compiled(cards)
+
+
+def test_a_corner_moves_a_relative_range_and_is_warned_of_under_an_absolute_one():
+    def at_corner(low, high):
+        spread = {"distribution": "uniform", "low": low, "high": high}
+        study = {"metrics": {"a": "v(a)"}, "variation": {"parameters": {"vdd": spread}}}
+        return compiled(".param vdd=2\nv1 a 0 {vdd}", corner=Corner(parameters={"vdd": 1}), **study)
+
+    relative, absolute = at_corner("-5%", "5%"), at_corner(1.9, 2.1)
+    assert (relative.about.nominal, relative.about.warnings) == ({"a": 1}, ())
+    assert absolute.about.nominal == {"a": 2} and warned(absolute, "vdd = 1 has no effect") == 1
