@@ -43,20 +43,16 @@ def sample(model, count: int) -> dict[str, np.ndarray]:
 
 def agreement(quick: bool) -> None:
     print("| Circuit | Samples | Metric | Mean | RMS | Worst |\n|---|--:|---|--:|--:|--:|")
-    cases = [
-        ("c17", 40 if quick else 1000, {}, ("leakage", "subthreshold", "gate", "delay")),
-        ("c432", 4 if quick else 200, {"delay": False}, ("leakage", "subthreshold", "gate")),
-        *([] if quick else [("c432", 8, {"transitions": 1}, ("delay",))]),
-    ]
-    for name, count, options, metrics in cases:
+    cases = [("c17", 40 if quick else 1000, True), ("c432", 4 if quick else 200, False)]
+    for name, count, delay in cases:
         with (
-            model_of(name, **options) as fitted,
-            model_of(name, fidelity="transistor", **options) as flat,
+            model_of(name, delay=delay) as fitted,
+            model_of(name, fidelity="transistor", delay=delay) as flat,
         ):
             gates, transistors = sample(fitted, count), sample(flat, count)
             if name == "c17":
                 draw(flat, gates, transistors)
-        for metric in metrics:
+        for metric in gates:
             error = gates[metric] / transistors[metric] - 1
             figures = f"{error.mean():+.1%} | {np.hypot.reduce(error) / count**0.5:.1%}"
             print(
