@@ -23,6 +23,8 @@ _FOLDS = 5
 # A weaker prior must score better by this many standard errors: among ten samples, one of the
 # weaker ones comes out a little ahead by chance in most runs, and would thin the tails.
 _LEAD = 2.5
+# A sample that is narrow by chance favours a weak prior at every point alike, which looks certain.
+_LEAST_ERROR = 1.5
 # Moving or stretching the early samples by a noisy figure costs accuracy, so it takes good cause.
 _CLEAR_CAUSE = DISAGREEMENT / 5
 # Past this many late samples, a histogram of them tells the series all that they do.
@@ -147,7 +149,7 @@ def _cross_validated(
     behind = scores[np.argmax(scores @ counts)] - scores
     lag = behind @ counts
     error = np.sqrt((behind - lag[:, None] / counts.sum()) ** 2 @ counts)
-    chosen = int(np.argmax(lag <= lead * error)) if folds > 1 else int(prior == "magnitude")
+    chosen = int(np.argmax(lag <= lead * np.maximum(error, _LEAST_ERROR))) if folds > 1 else int(prior == "magnitude")
     return *candidates[chosen], fits[chosen, folds]
 
 
