@@ -17,8 +17,9 @@ def publish(session: Session, folder: Path) -> Run:
     session.save_rows()
     session.even_out()
     manifest = directory.manifest_of(session.study, session.prepared.models)
-    directory.write_study(folder, manifest, session.study)
-    session.save_inputs()
+    if not session.inputs_saved:  # again, after an interrupt, this would delete them
+        directory.write_study(folder, manifest, session.study)
+        session.save_inputs()
     for index, (corner, trial) in enumerate(session.trials.items()):
         passed = ~session.outcomes(corner).failed
         weights = trial.result.weights if trial.result else None

@@ -74,6 +74,7 @@ class Session:
         self.evaluators: dict[str, Evaluator] = {}
         self.warnings: list[str] = []
         self.complete = False
+        self.inputs_saved = False
         self.satisfied: str | None = None
         """Which rule for stopping, if any, was met."""
         self.wanted: dict[str, Points] = {}
@@ -121,6 +122,7 @@ class Session:
 
     def save_inputs(self) -> None:
         self._drafts.close()
+        self.inputs_saved = True
 
     def even_out(self) -> None:
         """Keep only the samples that all corners have, should an interrupt fall between them."""

@@ -8,6 +8,7 @@ import pytest
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.model import Status
 from orchestrator.store import open_run
+from orchestrator.workflows.inputs import points_of
 from orchestrator.workflows.run import Interrupted
 from tests.formula_model import Formula, Recorder, no_report, run_formula, same_rows  # noqa: F401
 
@@ -37,6 +38,20 @@ def test_an_interrupted_run_continues_to_the_rows_of_an_unbroken_one(tmp_path, m
     assert same_rows(resumed, whole)
     assert resumed.summary == whole.summary
     assert first.simulated + second.simulated <= unbroken.simulated
+
+
+def test_an_interrupt_after_the_last_sample_keeps_the_points(tmp_path):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    listener = Recorder()
+    listener.warning = interrupt  # that none failed is told while the summary is made
+    keys = {"method": "latin-hypercube", "specs": {"y": {"max": 99}}}
+    with pytest.raises(Interrupted):
+        run_formula(tmp_path / "broken", Formula(), listener=listener, **keys)
+    whole = run_formula(tmp_path / "whole", Formula(), **keys)
+    points = points_of(open_run(tmp_path / "broken"), None, range(1000))
+    assert np.array_equal(points, points_of(whole, None, range(1000)))
 
 
 def test_an_interrupt_between_corners_leaves_the_samples_that_all_have(tmp_path):
