@@ -42,6 +42,11 @@ class Manifest:
     versions: dict[str, str]
 
 
+def home_of(path: Path) -> Path:
+    """`path` itself, unless it is a `summary.json`, which stands for its run directory."""
+    return path.parent if path.name == SUMMARY and path.is_file() else path
+
+
 def circuit_folder(folder: Path, identity: str) -> Path:
     """The home of one compiled circuit and of every row simulated on it."""
     return folder / CIRCUITS / digest(identity)[:16]

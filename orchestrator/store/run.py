@@ -139,9 +139,7 @@ def read_study(folder: Path, manifest: Manifest) -> Study:
 
 def open_run(path: str | os.PathLike[str]) -> Run:
     """The run in the directory `path`, or the one that a `summary.json` belongs to."""
-    folder = Path(path)
-    if folder.name == layout.SUMMARY and folder.is_file():
-        folder = folder.parent
+    folder = layout.home_of(Path(path))
     manifest = layout.read_manifest(folder)
     if not (folder / layout.SUMMARY).exists():
         raise InputError(

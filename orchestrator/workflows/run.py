@@ -9,7 +9,7 @@ from pathlib import Path
 
 from orchestrator.errors import InputError, Place, SimulationError
 from orchestrator.execution.workers import Workers, core_count, local_workers
-from orchestrator.store import Run, directory
+from orchestrator.store import Run, directory, layout
 from orchestrator.study import Study, StudyLike
 from orchestrator.workflows.prepare import (
     Prepared,
@@ -82,7 +82,8 @@ def run_folder(study: Study, out: Folder | None) -> Path:
     """Where the run of `study` goes, given that its prior can be used."""
     name = re.sub(r"^\.|[/\\\x00-\x1f]", "_", study.name)[:100]
     folder = Path("runs", name) if out is None else Path(os.path.expanduser(out))  # noqa: PTH111
-    if study.method.prior is not None and study.method.prior.resolve() == folder.resolve():
+    prior = study.method.prior
+    if prior is not None and layout.home_of(prior).resolve() == folder.resolve():
         raise InputError("this is the study's prior; choose another --out", Place(str(folder)))
     validate_prior(study)
     return folder
