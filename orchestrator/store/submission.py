@@ -101,9 +101,7 @@ class Submission:
     def freeze(self, study: Study, manifest: Manifest, request: str) -> None:
         data = study.to_json()
         if (prior := study.method.prior) is not None:
-            bulk = shutil.ignore_patterns("part-*", layout.CLUSTER, layout.REPORT, ".*")
-            source = prior if prior.is_dir() else prior.parent
-            data["method"]["prior"] = str(shutil.copytree(source, self.home / "prior", ignore=bulk))
+            data["method"]["prior"] = str(self._copy_prior(layout.home_of(prior)))
         frozen = Frozen(str(self.home), request, data, manifest)
         layout.write_json(self.home / "frozen.json", asdict(frozen))
 
@@ -143,6 +141,14 @@ class Submission:
         except OSError:
             return None
         return "; ".join([line for line in lines if line][-2:])
+
+    def _copy_prior(self, prior: Path) -> Path:
+        """A run, less its bulk, or a table."""
+        if prior.is_dir():
+            bulk = shutil.ignore_patterns("part-*", layout.CLUSTER, layout.REPORT, ".*")
+            return shutil.copytree(prior, self.home / "prior", ignore=bulk)
+        write_atomic(copy := self.home / "prior" / prior.name, prior.read_bytes())
+        return copy
 
     def _outcome_file(self, task: tuple[int, int] | None) -> Path:
         if task is None:
