@@ -185,10 +185,9 @@ def _flips(comparison: Comparison) -> Grid:
 
 
 def _replays(comparison: Comparison) -> list[Line]:
+    """The corner is always named: the run may have worse ones than those compared."""
     return [
-        replay_command(
-            comparison.new.run, flip.sample, corner if len(comparison.corners) > 1 else None
-        )
+        replay_command(comparison.new.run, flip.sample, corner)
         for corner, flip in _flipped(comparison)[:1]
         if comparison.new.run
     ]

@@ -1,6 +1,8 @@
 """Whole comparisons of given numbers, and the formats that they are written in."""
 
 import json
+from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -151,3 +153,10 @@ def test_json_is_strict():
     found = compared(amp(Z), amp(np.where(Z > 0, np.nan, Z)))
     data = json.loads(json.dumps(found.to_json(), allow_nan=False))
     assert (data["verdict"], data["regression"], data["paired"]) == ("regression", True, True)
+
+
+def test_a_flip_is_replayed_at_the_corner_that_was_compared():
+    base = revision({"nominal": {"offset": Z}}, SPECS)
+    new = revision({"nominal": {"offset": 1.2 * Z}, "hot": {"offset": 2 * Z}}, SPECS)
+    found = contrast(base, replace(new, folder=Path("runs/new")), tolerance=0.1)
+    assert "--corner nominal" in markdown(found)
