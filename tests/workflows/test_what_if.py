@@ -7,13 +7,14 @@ from typer.testing import CliRunner
 
 from orchestrator import InputError, run, what_if
 from orchestrator.cli import app
+from orchestrator.store.parts import Parts
 from tests.formula_model import Formula, no_report, run_formula  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("no_report")
 SOURCES = "* two sources in series\n.param shift=0\nv1 a 0 dc 1\nv2 b a dc 1\nv3 c b dc {shift}\n"
 
 
-def run_sources(folder, **keys):
+def run_sources(folder, engine="auto", **keys):
     """v(c) - 2 V has a sigma of 0.3 V by die, and of 0.4 V by device."""
     (folder / "sources.cir").write_text(f"{SOURCES}r1 c 0 1k\n.op\n.end\n")
     levels = {"die": {"sigma": {"value": 0.3}}, "device": {"sigma": {"value": 0.4}}}
@@ -24,7 +25,7 @@ def run_sources(folder, **keys):
         "specs": {"y": {"max": 0.4}},
         "method": {"name": "sobol", "samples": 512},
     }
-    return run(study | keys, folder / "run", jobs=1)
+    return run(study | keys, folder / "run", jobs=1, engine=engine)
 
 
 def test_prediction_and_simulation_over_corners_against_the_closed_form(tmp_path):
@@ -50,6 +51,13 @@ def test_simulation_corrects_a_poor_fit_which_is_warned_of(tmp_path):
     result = what_if(found, ["device"], cut=1, jobs=1)
     assert result.scenarios[0].simulated.std["y"] == pytest.approx(stats.halfnorm.std(0, 0.3), 0.03)
     assert "trust the simulated figures" in result.warnings[0]
+
+
+def test_the_engine_that_the_run_was_given_simulates_the_scenarios(tmp_path):
+    found = run_sources(tmp_path, "reload", method={"samples": 20})
+    what_if(found, ["die"], jobs=1)
+    parts = Parts(found.folder, found.about(), None)
+    assert (len(parts), parts.foreign) == (40, set())
 
 
 def test_a_circuit_edited_since_the_run_is_refused(tmp_path):
