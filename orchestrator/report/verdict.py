@@ -23,6 +23,7 @@ _OPENINGS: dict[str | None, tuple[str, Tone]] = {
     "inconclusive": ("Inconclusive", "unsure"),
     None: ("", ""),
 }
+_STOPPED = {"precision": "the precision was reached", "target": "the verdict was decided"}
 
 
 def headline(run: Run) -> Line:
@@ -114,7 +115,8 @@ def qualifiers(run: Run) -> list[Line]:
             working = f"at least {percent(summary.array.working.low)}"
         lines.append(f"An array of {cells:,} such cells, without redundancy, yields {working}.")
     if summary.stopped_early:
-        lines.append(f"Stopped early: {summary.stopped_early.rstrip('.')}.")
+        reason = _STOPPED.get(summary.stopped_early, summary.stopped_early)
+        lines.append(f"Stopped early: {reason}.")
     return [Line(line) for line in lines]
 
 

@@ -8,6 +8,7 @@ from scipy.stats import binomtest
 from orchestrator.errors import SimulationError
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.model import Status
+from orchestrator.report.verdict import qualifiers
 from orchestrator.store import open_run
 from orchestrator.workflows.inputs import points_of
 from orchestrator.workflows.summarise import verdict_of
@@ -111,6 +112,11 @@ def test_a_decided_target_stops_the_run_early(tmp_path):
     summary = run_formula(tmp_path, model, target=target, method={"samples": 10**6}).summary
     assert (summary.stopped_early, summary.verdict, summary.complete) == ("target", "met", True)
     assert summary.simulations == model.simulated < 500
+
+
+def test_the_reason_for_stopping_early_is_told_in_words(tmp_path):
+    run = run_formula(tmp_path, Formula(2), method={"precision": "10%"})
+    assert "Stopped early: the precision was reached." in map(str, qualifiers(run))
 
 
 def test_a_precision_that_the_budget_cannot_reach_is_warned_of(tmp_path):
