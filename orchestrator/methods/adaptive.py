@@ -1,6 +1,7 @@
 """From a study's `method` section to the method that chooses its points as it goes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from importlib import import_module
 from types import ModuleType
@@ -61,6 +62,12 @@ def run_adaptive(
         result: Result = run(
             problem, samples=method.samples, precision=method.precision or _PRECISION, **options
         )
+    if prior and not prior.get("trusted", True) and result.details.get("prior", {}).get("used"):
+        warning = (
+            "The prior run's own estimate was not to be trusted, and its fit has shaped this one; "
+            "see that run's warnings, or leave out 'prior'."
+        )
+        return replace(result, warnings=(*result.warnings, warning))
     return result
 
 

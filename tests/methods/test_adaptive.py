@@ -73,6 +73,11 @@ def test_only_a_sound_scaled_sigma_fit_is_a_prior():
     details = json.loads(json.dumps(run_adaptive(Method(name="scaled-sigma"), problem).details))
     informed = run_adaptive(Method(name="scaled-sigma"), problem, prior=details)
     assert informed.details["prior"]["used"]
+    assert not informed.warnings
+    doubtful = run_adaptive(
+        Method(name="scaled-sigma"), problem, prior=details | {"trusted": False}
+    )
+    assert "prior run's own estimate" in doubtful.warnings[0]
     with pytest.raises(InputError, match="scaled-sigma run"):
         check_prior(run_adaptive(Method(name="high-sigma"), problem).details)
     with pytest.raises(InputError, match="damaged"):
