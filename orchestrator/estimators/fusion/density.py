@@ -124,7 +124,7 @@ def _moved(early: Floats, shift: float | None, moments: FusedMoments) -> Floats:
 def _cross_validated(
     points: Floats, series: Floats, sizes: Floats, prior: Prior | None, lead: float
 ) -> tuple[Prior, float, Floats]:
-    """The strongest prior that scores on held-out samples within `lead` errors of the best."""
+    """The strongest prior whose held-out score is within `lead` standard errors of the best."""
     candidates = [(kind, width) for kind in priors_to_try(prior) for width in _WIDTHS[kind]]
     # The folds must depend neither on the order of the rows nor on the size of the values.
     points = np.random.default_rng(0).permutation(np.sort(points))
@@ -149,7 +149,8 @@ def _cross_validated(
     behind = scores[np.argmax(scores @ counts)] - scores
     lag = behind @ counts
     error = np.sqrt((behind - lag[:, None] / counts.sum()) ** 2 @ counts)
-    chosen = int(np.argmax(lag <= lead * np.maximum(error, _LEAST_ERROR))) if folds > 1 else int(prior == "magnitude")
+    close = lag <= lead * np.maximum(error, _LEAST_ERROR)
+    chosen = int(np.argmax(close)) if folds > 1 else int(prior == "magnitude")
     return *candidates[chosen], fits[chosen, folds]
 
 
