@@ -1,6 +1,6 @@
 """The run directory."""
 
-from orchestrator.store.run import Run, Samples, open_run
+from orchestrator.store.run import Run, RunLike, Samples, open_run
 from orchestrator.store.summary import Failure, Findings, MetricSummary, SpecSummary, Summary
 
 __all__ = [
@@ -8,6 +8,7 @@ __all__ = [
     "Findings",
     "MetricSummary",
     "Run",
+    "RunLike",
     "Samples",
     "SpecSummary",
     "Summary",

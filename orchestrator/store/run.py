@@ -112,6 +112,9 @@ class Run:
         return points[:, columns_of(self.about(corner), self.variables)]
 
 
+RunLike = Run | str | os.PathLike[str]
+
+
 def all_variables(circuits: list[Description]) -> tuple[Variable, ...]:
     """The variables of several corners, each name once."""
     named: dict[str, Variable] = {}
@@ -137,8 +140,10 @@ def read_study(folder: Path, manifest: Manifest) -> Study:
     return restore_study(data, folder / layout.STUDY, manifest.study_folder)
 
 
-def open_run(path: str | os.PathLike[str]) -> Run:
+def open_run(path: RunLike) -> Run:
     """The run in the directory `path`, or the one that a `summary.json` belongs to."""
+    if isinstance(path, Run):
+        return path
     folder = layout.home_of(Path(path))
     manifest = layout.read_manifest(folder)
     if not (folder / layout.SUMMARY).exists():

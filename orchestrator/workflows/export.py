@@ -16,7 +16,7 @@ from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import open_atomic
 from orchestrator.files.cells import inert
 from orchestrator.model import Status
-from orchestrator.store import Run, open_run
+from orchestrator.store import Run, RunLike, layout, open_run
 from orchestrator.workflows.inputs import points_of
 
 BLOCK_VALUES = 2**19
@@ -24,9 +24,7 @@ BLOCK_VALUES = 2**19
 _STATUS_WORDS = np.array([status.name.lower() for status in Status])
 
 
-def export(
-    run: Run | str | os.PathLike[str], file: str | os.PathLike[str], *, inputs: bool = False
-) -> Path:
+def export(run: RunLike, file: str | os.PathLike[str], *, inputs: bool = False) -> Path:
     """Write a row for each sample at each corner to a `.csv` or `.parquet` file.
 
     With `inputs`, each variable gets a column that holds its standard normal.
@@ -35,8 +33,8 @@ def export(
     writers = {".csv": _csv_writer, ".parquet": _parquet_writer}
     if path.suffix.lower() not in writers:
         raise InputError("the file's name must end in .csv or .parquet", Place(str(path)))
-    opened = run if isinstance(run, Run) else open_run(run)
-    if (opened.folder / "samples").resolve() in path.resolve().parents:
+    opened = open_run(run)
+    if (opened.folder / layout.SAMPLES).resolve() in path.resolve().parents:
         raise InputError("this folder belongs to the run; export elsewhere", Place(str(path)))
     schema = _schema(opened, inputs)
     with open_atomic(path) as stream, writers[path.suffix.lower()](stream, schema) as write:

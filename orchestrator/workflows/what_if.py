@@ -1,6 +1,5 @@
 """The spread and the yield if one level of the process had less variance."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,7 +14,7 @@ from orchestrator.methods.designs import build_design
 from orchestrator.methods.narrowing import narrowed
 from orchestrator.methods.stopping import StoppingRule
 from orchestrator.model import LEVELS, Rows, Status
-from orchestrator.store import Run, open_run
+from orchestrator.store import Run, RunLike, open_run
 from orchestrator.store.tables import join_rows
 from orchestrator.workflows.attribution import fit_metrics
 from orchestrator.workflows.inputs import points_of
@@ -42,7 +41,7 @@ class _Fit:
 
 
 def what_if(
-    run: Run | str | os.PathLike[str],
+    run: RunLike,
     levels: Sequence[str] = (),
     *,
     cut: float = 0.9,
@@ -55,7 +54,7 @@ def what_if(
     The run's own draws are narrowed, so that luck largely cancels between the scenarios. The fit of
     each metric predicts the change. With `simulate`, all the samples are then simulated again.
     """
-    run = run if isinstance(run, Run) else open_run(run)
+    run = open_run(run)
     chosen = _checked_levels(run, [levels] if isinstance(levels, str) else levels, cut)
     fits = {corner: _fit(run, corner) for corner in run.corners}
     predicted = {corner: _predict(run, corner, fits[corner], chosen, cut) for corner in run.corners}
