@@ -7,7 +7,8 @@ from orchestrator.errors import InputError
 from orchestrator.execution.workers import core_count
 from orchestrator.model import Description, Variable
 from orchestrator.report.console import counted, probability, quantity
-from orchestrator.study import Spec, Study, StudyLike
+from orchestrator.study import Study, StudyLike
+from orchestrator.workflows.judging import meets
 from orchestrator.workflows.prepare import (
     NOTHING_MEASURED,
     NOTHING_VARIES,
@@ -59,12 +60,6 @@ def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) ->
             seconds=budget * sum(about.seconds for about in corners.values()) / cores,
             warnings=tuple(dict.fromkeys(warnings)),
         )
-
-
-def meets(spec: Spec, value: float | None) -> bool:
-    if value is None:
-        return False
-    return (spec.min is None or value >= spec.min) and (spec.max is None or value <= spec.max)
 
 
 def _nominal_warnings(prepared: Prepared) -> Iterator[str]:

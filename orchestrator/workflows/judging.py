@@ -25,3 +25,9 @@ def judge(rows: Rows, metrics: Sequence[str], limits: Sequence[Limit]) -> Outcom
         above = rows.values[:, metrics.index(limit.metric)] - limit.value
         margins[:, column] = above if limit.side == "min" else -above
     return Outcomes(margins, rows.status >= Status.ERROR)
+
+
+def meets(spec: Spec, value: float | None) -> bool:
+    if value is None:
+        return False
+    return (spec.min is None or value >= spec.min) and (spec.max is None or value <= spec.max)

@@ -14,11 +14,12 @@ from orchestrator.errors import InputError, Place, did_you_mean
 from orchestrator.files.atomic import write_atomic
 from orchestrator.model import Status, Variable
 from orchestrator.report.console import printable
-from orchestrator.report.extremes import spec_bounds, worst_samples
+from orchestrator.report.extremes import worst_samples
 from orchestrator.report.findings import limits_text
 from orchestrator.spice import SpiceModel
-from orchestrator.store import Run, open_run
+from orchestrator.store import Run, RunLike, open_run
 from orchestrator.workflows.inputs import points_of
+from orchestrator.workflows.judging import meets
 
 _LISTED = 10
 _BLOCK = 4096
@@ -39,7 +40,7 @@ class Replay:
 
 
 def replay(
-    run: Run | str | os.PathLike[str],
+    run: RunLike,
     out: str | os.PathLike[str],
     *,
     sample: int | None = None,
@@ -58,7 +59,7 @@ def replay(
         raise InputError("choose the sample with one of --sample N, --worst METRIC, --most-likely")
     if signals and plot is None:
         raise InputError("--signal chooses what --plot draws; give --plot FILE too")
-    run = run if isinstance(run, Run) else open_run(run)
+    run = open_run(run)
     if worst is not None:
         corner, sample = _worst(run, worst, corner)
     corner = run.corner_named(corner)
@@ -136,8 +137,7 @@ def _stored(run: Run, metrics: dict[str, float | None]) -> Iterator[str]:
     for name, value in metrics.items():
         line = f"  {name}: {'not measured' if value is None else f'{value:.6e}'}"
         if spec := run.study.specs.get(name):
-            low, high = spec_bounds(spec)
-            verb = "meets" if value is not None and low <= value <= high else "MISSES"
+            verb = "meets" if meets(spec, value) else "MISSES"
             line += f" ({verb} {limits_text(spec.min, spec.max)})"
         yield line
 
