@@ -1,6 +1,5 @@
 """`spiceyield check`."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,8 +21,7 @@ def command(
 ) -> None:
     """Simulate the nominal circuit, and show what a run would do."""
     from orchestrator.cli.progress import duration, warn
-    from orchestrator.model import LEVELS
-    from orchestrator.report.console import counted, make_console, say, table
+    from orchestrator.report.console import by_level, counted, make_console, say, table
     from orchestrator.workflows.check import check
 
     found = check(study, engine=engine.value, jobs=jobs)
@@ -38,8 +36,7 @@ def command(
             where = f" (corner {corner})" if found.study.corners else ""
             say(console, f"RMS error of one fitted cell{where}: {errors}")
 
-    levels = Counter(variable.level for variable in found.variables)
-    split = ", ".join(f"{levels[level]:,} {level}" for level in LEVELS if levels[level])
+    split = by_level(found.variables)
     say(console, counted(len(found.variables), "random variable") + (split and f": {split}"))
     listed = found.variables if every else found.variables[:MOST_VARIABLES]
     if listed:
@@ -62,7 +59,7 @@ def command(
 
 def _metric_rows(found: "Check") -> Iterator[list[str]]:
     from orchestrator.report.console import quantity
-    from orchestrator.workflows.check import meets
+    from orchestrator.workflows.judging import meets
 
     for corner, about in found.corners.items():
         for name, value in about.nominal.items():

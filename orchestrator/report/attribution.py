@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from orchestrator.report.blocks import Block, Grid, Line, Row, Section
+from orchestrator.report.console import ABSENT
 
 _KINDS = ("levels", "devices", "parameters")
 _NEGLIGIBLE = 0.005
@@ -31,7 +32,7 @@ def _shown(shares: dict[str, float]) -> list[tuple[str, float]]:
 
 
 def _largest(shares: dict[str, float]) -> str:
-    return ", ".join(f"{name} {share:.0%}" for name, share in _shown(shares)[:2]) or "–"
+    return ", ".join(f"{name} {share:.0%}" for name, share in _shown(shares)[:2]) or ABSENT
 
 
 def attribution_section(attribution: dict[str, Any], metrics: Sequence[str], where: str) -> Section:

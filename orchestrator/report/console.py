@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 from rich import box
@@ -11,6 +12,7 @@ from rich.text import Text
 
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.files.numbers import engineering
+from orchestrator.model import LEVELS, Variable
 
 ABSENT = "–"
 """Stands for a figure that does not exist."""
@@ -98,3 +100,9 @@ def with_interval(estimate: Estimate, show: Callable[[float], str] = percent) ->
 def counted(count: int, noun: str, plural: str = "") -> str:
     """`1 sample`, `2,000 samples`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def by_level(variables: Iterable[Variable]) -> str:
+    """`2 die, 1,200 device`."""
+    counts = Counter(variable.level for variable in variables)
+    return ", ".join(f"{counts[level]:,} {level}" for level in LEVELS if counts[level])

@@ -1,14 +1,13 @@
 """`report.html`: a whole run on one page."""
 
-from collections import Counter
 from pathlib import Path
 
 import yaml
 
 from orchestrator.files.atomic import write_atomic
-from orchestrator.model import LEVELS
 from orchestrator.report.attribution import attribution_section
 from orchestrator.report.blocks import Block, Grid, Line, Section
+from orchestrator.report.console import by_level
 from orchestrator.report.extremes import errors_section, worst_section
 from orchestrator.report.findings import (
     at_worst,
@@ -89,12 +88,12 @@ def _folded(title: str, blocks: list[Block], rows: int) -> Section:
 
 
 def _provenance(run: Run) -> list[Section]:
-    summary, levels = run.summary, Counter(variable.level for variable in run.variables)
+    summary = run.summary
     facts = {
         "run directory": str(run.folder),
         "method": f"{summary.method}, seed {summary.seed}",
         "simulations": f"{summary.simulations:,}, on the {summary.engine} engine",
-        "variables": ", ".join(f"{levels[level]:,} {level}" for level in LEVELS if levels[level]),
+        "variables": by_level(run.variables),
         "circuit digest": run.about().identity[:16],
         **run.versions,
     }

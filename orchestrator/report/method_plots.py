@@ -46,7 +46,7 @@ def spread_convergence(metrics: dict[str, Floats]) -> Plot | None:
             counts, scores = _checkpoints(len(values)), (values - values.mean()) / values.std()
             first, second = (np.cumsum(scores**power)[counts - 1] / counts for power in (1, 2))
             spreads = np.sqrt(np.maximum(second - first**2, 0))
-            ax.plot(counts, spreads, lw=1.2, label=" " + style.label(name, 18))
+            ax.plot(counts, spreads, lw=1.2, label=style.key(name))
         if not ax.lines:
             return None
         style.log_axis(ax, "x", ticks=5)

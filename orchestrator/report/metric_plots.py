@@ -56,7 +56,7 @@ def histogram(spread: Spread) -> Plot:
         for (corner, values), colour in zip(spread.ordered.items(), style.PALETTE, strict=False):
             counts = np.histogram(values, edges)[0]
             if len(spread.ordered) > 1:
-                ax.stairs(counts, edges, color=colour, linewidth=1.3, label=_key(corner))
+                ax.stairs(counts, edges, color=colour, linewidth=1.3, label=style.key(corner))
                 continue
             ax.stairs(counts, edges, color=colour, fill=True, alpha=0.75)
             failing = np.histogram(values[misses(values, spread.spec)], edges)[0]
@@ -190,8 +190,3 @@ def _frame(ax: Axes, spread: Spread, low: float, high: float) -> str:
     if len(ax.get_legend_handles_labels()[0]) > 1:
         style.legend_below(ax)
     return notes
-
-
-def _key(corner: str) -> str:
-    # A legend leaves out any label that starts with an underscore.
-    return " " + style.label(corner, 18)

@@ -126,6 +126,11 @@ def label(text: str, length: int = 28) -> str:
     return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
 
 
+def key(name: str) -> str:
+    """A user's name in a legend, which would leave out one that starts with an underscore."""
+    return " " + label(name, 18)
+
+
 def legend_below(ax: Axes) -> None:
     """A legend in the place of the x label, where it hides no data and needs no search."""
     ax.legend(

@@ -7,6 +7,7 @@ from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.sigma import equivalent_sigma
 from orchestrator.report.blocks import Line, Tone
 from orchestrator.report.console import (
+    ABSENT,
     counted,
     interval,
     percent,
@@ -139,7 +140,7 @@ def sigmas(failure: Estimate) -> str:
     if (sigma := equivalent_sigma(failure.estimate)) is not None:
         return f"{sigma:.2f}σ"
     least = equivalent_sigma(failure.high)
-    return "–" if least is None else f"> {least:.2f}σ"
+    return ABSENT if least is None else f"> {least:.2f}σ"
 
 
 def recipe(run: Run) -> Line:
