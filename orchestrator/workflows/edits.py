@@ -10,6 +10,7 @@ import numpy as np
 
 from orchestrator.files.cache import digest
 from orchestrator.files.numbers import engineering
+from orchestrator.methods.influence import slopes
 from orchestrator.model import Model
 from orchestrator.netlist.cards import logical_lines
 from orchestrator.report.comparison import Edit
@@ -94,8 +95,8 @@ def sigmas_of(model: Model) -> dict[str, str]:
         return {}
     variance = np.zeros(len(model.about.quantities))
     for start in range(0, count, _BLOCK):
-        steps = np.eye(min(_BLOCK, count - start), count, start)
-        variance += (((model.realise(steps) - model.realise(-steps)) / 2) ** 2).sum(axis=0)
+        columns = np.arange(start, min(start + _BLOCK, count))
+        variance += (slopes(model.realise, columns, count, 1.0) ** 2).sum(axis=1)
     return {
         f"σ of {quantity.name}": engineering(float(sigma), digits=3)
         for quantity, sigma in zip(model.about.quantities, np.sqrt(variance), strict=True)
