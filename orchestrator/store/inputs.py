@@ -7,18 +7,17 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import open_atomic
-from orchestrator.store.layout import REPAIR
+from orchestrator.store.layout import REPAIR, Points
 
 BLOCK_VALUES = 2**20
 
 
 @contextlib.contextmanager
-def inputs_writer(path: Path, width: int) -> Iterator[Callable[[NDArray[np.float32]], None]]:
+def inputs_writer(path: Path, width: int) -> Iterator[Callable[[Points], None]]:
     """A function that appends points. The file appears if the block ends without an error."""
     schema = pa.schema({"point": pa.list_(pa.float32(), width)})
     plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
@@ -27,7 +26,7 @@ def inputs_writer(path: Path, width: int) -> Iterator[Callable[[NDArray[np.float
         pq.ParquetWriter(file, schema, write_page_checksum=True, **plain) as writer,
     ):
 
-        def append(points: NDArray[np.float32]) -> None:
+        def append(points: Points) -> None:
             column = pa.FixedSizeListArray.from_arrays(pa.array(points.ravel()), width)
             writer.write_table(pa.table([column], schema=schema), max(1, BLOCK_VALUES // width))
 

@@ -17,7 +17,14 @@ from numpy.typing import NDArray
 from orchestrator.arrays import Bools
 from orchestrator.model import Description, Rows, Status
 from orchestrator.store.layout import Points, circuit_folder
-from orchestrator.store.tables import DamagedError, join_rows, read_rows, take_rows, write_rows
+from orchestrator.store.tables import (
+    DamagedError,
+    join_rows,
+    no_rows,
+    read_rows,
+    take_rows,
+    write_rows,
+)
 
 Keys = NDArray[np.uint64]
 
@@ -132,7 +139,7 @@ class Parts:
 
     def _merge(self, parts: Iterable[tuple[Keys, Rows] | None]) -> tuple[Keys, Rows]:
         """Sorted by key, each key once. A row that simulated outranks one that did not."""
-        none = np.empty(0, np.uint64), Rows(np.empty((0, len(self._metrics))), np.empty(0, np.int8))
+        none = np.empty(0, np.uint64), no_rows(len(self._metrics))
         all_keys, all_rows = zip(none, *filter(None, parts), strict=True)
         keys, rows = np.concatenate(all_keys), join_rows(all_rows)
         del all_keys, all_rows

@@ -68,6 +68,10 @@ def _digest(columns: Columns, label: str) -> str:
     return digest.hexdigest()
 
 
+def no_rows(metrics: int) -> Rows:
+    return Rows(np.empty((0, metrics)), np.empty(0, np.int8))
+
+
 def join_rows(pieces: Sequence[Rows]) -> Rows:
     """One or more sets of rows, end to end."""
     starts = np.cumsum([0, *(len(piece.status) for piece in pieces)]).tolist()

@@ -16,7 +16,7 @@ from orchestrator.store import layout
 from orchestrator.store.inputs import inputs_writer
 from orchestrator.store.layout import Points
 from orchestrator.store.parts import Parts
-from orchestrator.store.tables import join_rows, take_rows
+from orchestrator.store.tables import join_rows, no_rows, take_rows
 from orchestrator.workflows.evaluator import Batch, Evaluator
 from orchestrator.workflows.judging import judge
 from orchestrator.workflows.prepare import Prepared
@@ -44,7 +44,7 @@ class Trial:
     @property
     def rows(self) -> Rows:
         if not self.pieces:
-            return Rows(np.empty((0, len(self.about.metrics))), np.empty(0, np.int8))
+            return no_rows(len(self.about.metrics))
         if len(self.pieces) > 1:
             self.pieces = [join_rows(self.pieces)]
         return self.pieces[0]
