@@ -107,9 +107,9 @@ class Method(Section):
 
     @model_validator(mode="after")
     def _only_its_own_options(self) -> Self:
-        for key in ("precision", "divisions", "replicates", "scales", "scaled", "prior", "variant"):
-            if getattr(self, key) is not None and key not in OPTIONS[self.name]:
-                takers = ", ".join(name for name, keys in OPTIONS.items() if key in keys)
+        for key, value in self:
+            takers = ", ".join(name for name, keys in OPTIONS.items() if key in keys)
+            if takers and value is not None and key not in OPTIONS[self.name]:
                 raise Mistake(f"{self.name} does not take '{key}', which is for {takers}", key)
         return self
 

@@ -17,6 +17,7 @@ from orchestrator.model import Description, Model, Variable
 from orchestrator.store.layout import Manifest, Points, read_model
 from orchestrator.store.run import all_variables, columns_of
 from orchestrator.study import Netlist, PythonCircuit, Spec, Study, StudyLike, load_study
+from orchestrator.study.methods import MAX_SAMPLES
 from orchestrator.workflows.judging import limits_of
 
 MAX_LIVE_CORNERS = 3
@@ -82,7 +83,7 @@ def resolve_study(
     if isinstance(study.circuit, PythonCircuit):
         changes["circuit"] = Netlist(text=netlist_of(study.circuit.source))
     if samples is not None:
-        if not 1 <= samples <= 10**9:
+        if not 1 <= samples <= MAX_SAMPLES:
             raise InputError(f"--samples must be from 1 to a billion, not {samples}")
         changes["method"] = study.method.model_copy(update={"samples": samples})
     if seed is not None:
