@@ -44,3 +44,10 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A clause that names the nearest of `known`, to end a message with; empty if none is near."""
     nearest = get_close_matches(word, list(known), n=1, cutoff=0.6)
     return f"; did you mean '{nearest[0]}'?" if nearest else ""
+
+
+def nearest_or_all(word: str, known: Iterable[str]) -> str:
+    """Like `did_you_mean`, but where none is near, the clause lists what there is."""
+    names = list(known)
+    listed = ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")
+    return did_you_mean(word, names[:2000]) or f"; there are {listed or 'none'}"

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from orchestrator.circuits.options import Options, read_options
-from orchestrator.errors import InputError, did_you_mean
+from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.study import Generator, Study
 
 DECK_GENERATORS = ("bit_cell", "sense_amp", "sram_read_path")
@@ -20,7 +20,7 @@ def generator_name(study: Study) -> str | None:
         return None
     name = study.circuit.generator
     if name not in GENERATORS:
-        advice = did_you_mean(name.lower(), GENERATORS) or f"; there are {', '.join(GENERATORS)}"
+        advice = nearest_or_all(name.lower(), GENERATORS)
         raise InputError(f"unknown generator '{name}'{advice}", study.place("circuit", "generator"))
     return name
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from orchestrator.arrays import Bools, Floats, Ints
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.files import cells
 from orchestrator.files.delimited import BETWEEN, Layout, find_layout
 from orchestrator.files.text import read_text
@@ -155,8 +155,7 @@ def match_name(name: str, known: Iterable[str]) -> str | None:
 
 def no_such_column(name: str, known: Iterable[str]) -> str:
     names = list(known)
-    listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
-    return f"there is no column '{name}'" + (did_you_mean(name, names) or f"; there are {listed}")
+    return f"there is no column '{name}'{nearest_or_all(name, names)}"
 
 
 def _bare_name(name: str) -> str:

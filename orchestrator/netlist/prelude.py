@@ -24,9 +24,9 @@ def with_prelude_written(deck: Deck) -> Deck:
 def _with_parameters(deck: Deck) -> Deck:
     prelude = deck.control[: first_analysis(deck.control)]
     resets = [at for at, card in enumerate(prelude) if card.head == "reset"]
-    # Only what stands before a reset takes effect, and the reset undoes any other alter.
+    # Only what stands before a reset takes effect, and the reset undoes any other change.
     settled = prelude[: resets[-1] + 1] if resets else ()
-    changes = [card for card in settled if card.head.startswith("alter")]
+    changes = [card for card in settled if re.match(r"alter|opt|set temp", card.text)]
     if not all(map(_REDEFINE.fullmatch, (card.text for card in changes))):
         return deck
     cards = (Card(f".param {card.text.partition(' ')[2]}", card.place) for card in changes)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.files.text import expand_path, read_text
 from orchestrator.netlist.cards import Card, logical_lines
 from orchestrator.netlist.dialect import normalised, repaired
@@ -173,9 +173,7 @@ class _Reader:
             section = self.sections.get(section, section)
             if section not in source.spans:
                 known = [name for name in source.spans if name]
-                advice = (
-                    did_you_mean(section, known) or f"; it has {', '.join(known[:12]) or 'none'}"
-                )
+                advice = nearest_or_all(section, known)
                 raise InputError(f"{path.name} has no section '{section}'{advice}", card.place)
         if (source.name, section) in trail:
             raise InputError(f"{path.name} includes itself, in a cycle", card.place)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from orchestrator.errors import InputError, did_you_mean
+from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.report import style
 
 Vectors = Mapping[str, NDArray[Any]]
@@ -37,7 +37,7 @@ def draw_waveforms(
     known = {_vector_name(name) for vectors in sample for name in vectors}
     for signal, name in zip(signals, wanted, strict=True):
         if name not in known:
-            advice = did_you_mean(name, known) or f"; some are {', '.join(sorted(known)[:8])}"
+            advice = nearest_or_all(name, known)
             raise InputError(f"the circuit has no signal '{signal}'{advice}")
     panels: list[tuple[Vectors, Vectors, list[str]]] = []
     for before, after in zip(nominal, sample, strict=False):

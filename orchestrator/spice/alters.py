@@ -9,11 +9,10 @@ from orchestrator.netlist.control import is_testbench
 from orchestrator.spice.slots import Slots
 from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, Pieces
 from orchestrator.variation.circuit import Instance, Line
-from orchestrator.variation.elaborate import is_number
+from orchestrator.variation.elaborate import WAVEFORMS, is_number
 from orchestrator.variation.formula import Node, Value
 from orchestrator.variation.knobs import MAIN_PARAMETERS
 
-_WAVEFORMS = ("pulse", "sin", "sine", "pwl", "exp", "sffm", "am")
 _SOURCE_VALUES = {"dc": ["dc"], "ac": ["acmag", "acphase"]}
 _PLAIN_NAME = re.compile(r"[\w.:#/\[\]<>!+-]+")
 
@@ -118,7 +117,7 @@ def _source_command(
     source: Line, edited: Field, value: Node, targets: list[Target]
 ) -> Pieces | None:
     keyword, words = next(group for group in _source_groups(source) if edited in group[1])
-    if keyword in _WAVEFORMS:
+    if keyword in WAVEFORMS:
         numbers = [source.value(word) for word in words]
         listed = [piece for number in numbers if number is not None for piece in (number, " ")]
         whole = len(listed) == 2 * len(numbers)
@@ -139,7 +138,7 @@ def _source_groups(source: Line) -> Iterator[tuple[str, list[Field]]]:
     """Each keyword of a source with the values after it; a leading value is the DC one."""
     keyword, words = "dc", list[Field]()
     for word in source.card.words[3:]:
-        is_keyword = word.text in _WAVEFORMS or word.text in _SOURCE_VALUES
+        is_keyword = word.text in WAVEFORMS or word.text in _SOURCE_VALUES
         if not is_keyword and (is_number(word) or source.instance.scope.find(word.text)):
             words.append(word)
         else:

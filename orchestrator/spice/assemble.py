@@ -136,7 +136,7 @@ class Assembler:
         if is_rejected(answers):
             own = self.reference.run(stages, row)
             if own.failures:
-                raise nominal_error(own, self.reference.places, place)
+                raise nominal_error(own, self.reference.lines, place)
         elif not options and "timed out" not in answers.failures[0][1]:
             safer = safer_options(deck_text(self.lines))
             with suppress(SimulationError):
@@ -147,7 +147,7 @@ class Assembler:
                     f"way; without: {answers.failures[0][1]}"
                 )
                 return detail
-        raise nominal_error(answers, [origin for _, origin in self.lines], place)
+        raise nominal_error(answers, self.lines, place)
 
     def _refuse_undefined(self, row: Floats) -> None:
         for name, column in self.slots.quantities.items():

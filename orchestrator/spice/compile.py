@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.errors import InputError, did_you_mean
+from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.files.cache import digest, recall, remember
 from orchestrator.model import Description
 from orchestrator.netlist.prelude import with_prelude_written
@@ -37,7 +37,7 @@ _SLOW = "every sample starts ngspice anew, which is slow"
 def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "auto") -> SpiceModel:
     """The study's deck at one corner, on the fastest engine that is shown to be right."""
     if engine not in ENGINES:
-        advice = did_you_mean(engine, ENGINES) or f"; choose from {', '.join(ENGINES)}"
+        advice = nearest_or_all(engine, ENGINES)
         raise InputError(f"there is no engine '{engine}'{advice}")
     corner = corner or Corner()
     try:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.dialect import normalised
 from orchestrator.spice.supervisor import Detail
@@ -137,7 +137,7 @@ def _unmeasurable(name: str, result: Result, nominal: Detail, place: Place) -> I
     if unknown := _unknown_names(result, nominal):
         signals = [n for n in nominal.plots[result.plot] if not n.startswith("sy_")]
         bare = unknown[0].removeprefix("v(").removesuffix(")")
-        advice = did_you_mean(bare, signals) or f"; it has {', '.join(signals[:8])}"
+        advice = nearest_or_all(bare, signals)
         cause = f"the circuit has no '{unknown[0]}'{advice}"
     else:
         errors = [line.strip() for line in nominal.log if "rror" in line]

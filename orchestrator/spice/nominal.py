@@ -1,18 +1,21 @@
 """Single simulations made while compiling, and what to tell the user when one fails."""
 
 import re
-from collections.abc import Sequence
 from itertools import takewhile
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, Place, SimulationError, SpiceYieldError
 from orchestrator.model import Status
+from orchestrator.netlist.cards import NAME
 from orchestrator.spice.protocol import Job, started_up
 from orchestrator.spice.supervisor import Answers, Detail, Supervisor
+from orchestrator.spice.template import Lines
 
 _LINE = re.compile(r"(?:on line|line no\.|in line|line) (\d+)", re.IGNORECASE)
 _COMPLAINT = re.compile(r"error|fatal|netlist line", re.IGNORECASE)
-_NOISE = re.compile(r"^(circuit:|note:|doing analysis|using |no\. of|simulation interrupted)", re.I)
+_NOISE = re.compile(
+    r"^(circuit:|note:|doing analysis|using |no\. of|simulation interrupted|.*\.dll)", re.I
+)
 _UNSOLVED = re.compile(
     r"singular|too small|iteration limit|convergence|stepping failed|crashed|memory", re.IGNORECASE
 )
@@ -31,8 +34,8 @@ def is_rejected(answers: Answers) -> bool:
     return status == Status.ERROR and not _UNSOLVED.search(cause)
 
 
-def nominal_error(answers: Answers, places: Sequence[Place], otherwise: Place) -> SpiceYieldError:
-    """Why the nominal circuit failed. `places` has the origin of each line after the title."""
+def nominal_error(answers: Answers, lines: Lines, otherwise: Place) -> SpiceYieldError:
+    """Why the nominal circuit failed. `lines` are those of its deck, after the title."""
     status, cause = answers.failures[0]
     if not is_rejected(answers):
         advice = "; if it needs longer, set `timeout` in the study" * (status == Status.TIMEOUT)
@@ -43,11 +46,17 @@ def nominal_error(answers: Answers, places: Sequence[Place], otherwise: Place) -
     log = [line for line in log if line and not _NOISE.match(line)]
     for start, line in enumerate(log):
         numbered = _LINE.search(line) if _COMPLAINT.search(line) else None
-        first = 3 if "new internal line" in line else 2  # that message counts one too many
-        if numbered and 0 <= (index := int(numbered[1]) - first) < len(places):
-            rest = takewhile(lambda text: not _LINE.search(text), log[start + 1 : start + 4])
-            said = "; ".join(text[:160] for text in rest) or line
-            return InputError(f"ngspice rejects this line: {said}", places[index])
+        if numbered is None:
+            continue
+        rest = takewhile(lambda text: not _LINE.search(text), log[start + 1 : start + 4])
+        said, index = "; ".join(text[:160] for text in rest) or line, int(numbered[1]) - 2
+        # Newer versions miscount the lines of such a complaint, but say which name it is about.
+        named = re.search(r"parameter \[([\w.]+)\]", said)
+        users = [n for n, (text, _) in enumerate(lines) if named and named[1] in NAME.findall(text)]
+        if users:
+            index = min(users, key=lambda n: abs(n - index))
+        if users or (0 <= index < len(lines) and "new internal line" not in line):
+            return InputError(f"ngspice rejects this line: {said}", lines[index][1])
     return InputError(f"ngspice rejects the deck: {cause}", otherwise)
 
 

@@ -64,7 +64,7 @@ def prove_deck(
                 reference.close()
             raise
     if answers[0].failures:
-        raise nominal_error(answers[0], references[0].places, deck.place)
+        raise nominal_error(answers[0], references[0].lines, deck.place)
     for (reference, point), row, theirs in zip(cases, rows, answers, strict=True):
         if theirs.failures:
             continue  # off centre it may leave the model's bins, or simply not converge

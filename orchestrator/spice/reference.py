@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import Place
 from orchestrator.netlist.calls import with_draws_fixed
 from orchestrator.netlist.control import is_testbench
 from orchestrator.netlist.reader import Deck
@@ -25,9 +24,8 @@ class Reference:
         self, deck: Deck, kind: Kind, timeout: float, variates: tuple[float, ...] = ()
     ) -> None:
         cards = [card for card in deck.cards if card.head == ".meas" or not is_testbench(card)]
-        lines = [(with_draws_fixed(card.text, *variates), card.place) for card in cards]
-        self.places: list[Place] = [place for _, place in lines]
-        self._text, self._place, self.timeout = deck_text(lines), deck.place, timeout
+        self.lines = [(with_draws_fixed(card.text, *variates), card.place) for card in cards]
+        self._text, self._place, self.timeout = deck_text(self.lines), deck.place, timeout
         self._simulator = Supervisor(kind, deck.settings)
         self._is_set_up = False
 
@@ -56,7 +54,7 @@ class Reference:
         commands = [command] if self._is_set_up else [SET_UP, command]
         answers = self.run((Stage("\n".join(commands)),), np.empty(0))
         if answers.failures:
-            raise nominal_error(answers, self.places, self._place)
+            raise nominal_error(answers, self.lines, self._place)
         row = re.compile(rf"\s*{re.escape(parameter[:11])}\w*\s+([-+.\deE]+)\s*")
         found = next(filter(None, map(row.fullmatch, answers.details[0].log)), None)
         return float(found[1]) if found else None

@@ -1,6 +1,7 @@
 """Where things are in a run directory, and the manifest that says what it holds."""
 
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -44,6 +45,7 @@ class Manifest:
 
 def home_of(path: Path) -> Path:
     """`path` itself, unless it is a `summary.json`, which stands for its run directory."""
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (keeps a bad ~name)
     return path.parent if path.name == SUMMARY and path.is_file() else path
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.arrays import Bools, Floats, Ints
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.model import Description, Variable
 from orchestrator.store import layout
 from orchestrator.store.layout import Manifest
@@ -72,7 +72,7 @@ class Run:
         if corner is None:
             return self.summary.worst_corner or self.corners[0]
         if corner not in self.corners:
-            advice = did_you_mean(corner, self.corners) or f"; it has {', '.join(self.corners)}"
+            advice = nearest_or_all(corner, self.corners)
             raise InputError(f"the run has no corner '{corner}'{advice}", Place(str(self.folder)))
         return corner
 

@@ -16,10 +16,11 @@ from orchestrator.variation.formula import Node, nominal_of
 from orchestrator.variation.scope import Scope
 
 MAX_LINES = 2_000_000
+WAVEFORMS = ("pulse", "sin", "sine", "pwl", "exp", "sffm", "am")
 
 # Where the nodes end, on the cards that may name a parameter without braces.
 _FIRST_VALUE = dict.fromkeys("rclvik", 3) | dict.fromkeys("fh", 4) | dict.fromkeys("eg", 5)
-_WAVEFORM_WORDS = ("dc", "ac", "pulse", "sin", "sine", "pwl", "exp", "sffm", "am", "poly", "table")
+_KEYWORDS = (*WAVEFORMS, "dc", "ac", "poly", "table")
 _BIN = re.compile(r"\.\d+$")
 
 
@@ -56,7 +57,7 @@ def _expressions(card: Card) -> tuple[tuple[Field, frozenset[str]], ...]:
         for field in card.fields
         if field.key is not None
         or field.text[0] in "{'"
-        or (field in bare and field.text not in _WAVEFORM_WORDS)
+        or (field in bare and field.text not in _KEYWORDS)
         if not field.text.startswith('"') and (names := NAME.findall(field.text))
     )
 

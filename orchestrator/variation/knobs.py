@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from orchestrator.netlist.cards import Field
 from orchestrator.variation.bins import Probe
 from orchestrator.variation.circuit import Line
-from orchestrator.variation.elaborate import first_value, is_number
+from orchestrator.variation.elaborate import WAVEFORMS, first_value, is_number
 from orchestrator.variation.formula import Value, nominal_of
 
 MAIN_PARAMETERS = {
@@ -67,6 +67,8 @@ class Knobs:
         if field.text or field in device.edits:
             return written(device, field)
         key = field.key or name
+        if key == "dc" and device.card.names & {*WAVEFORMS}:
+            return None  # it would have no effect on a transient, and a wrong one elsewhere
         model = device.models[0].card if device.models else None
         if model and key in model.keyed and key not in ("l", "w"):
             return None

@@ -11,7 +11,7 @@ from fnmatch import translate
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.model import LEVELS, Level, Variable
 from orchestrator.study.values import Amount
 from orchestrator.study.variation import Variation
@@ -119,8 +119,7 @@ class _Index:
             if self._glob(f"*.{pattern}"):
                 advice = f"; for devices inside subcircuits write '*.{pattern}'"
             else:
-                examples = f"; the deck has {', '.join(list(self.inside)[:8])}"
-                advice = did_you_mean(pattern, list(self.inside)[:2000]) or examples
+                advice = nearest_or_all(pattern, self.inside)
             raise InputError(f"'{pattern}' matches no device{advice}", place)
         return found
 

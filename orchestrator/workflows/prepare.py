@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from orchestrator.circuits.models import build_model, restore_model
 from orchestrator.circuits.pyspice import netlist_of
-from orchestrator.errors import InputError, SpiceYieldError, did_you_mean
+from orchestrator.errors import InputError, SpiceYieldError, nearest_or_all
 from orchestrator.methods.problem import Limit
 from orchestrator.model import Description, Model, Variable
 from orchestrator.store.layout import Manifest, Points, read_model
@@ -139,9 +139,7 @@ def _spelled_specs(study: Study, about: Description) -> dict[str, Spec]:
     for name in study.specs:
         if name.lower() in spelling:
             continue
-        advice = (
-            did_you_mean(name, about.metrics) or f"; the metrics are {', '.join(about.metrics)}"
-        )
+        advice = nearest_or_all(name, about.metrics)
         cause = (
             f"the spec '{name}' names no metric{advice if spelling else f'; {NOTHING_MEASURED}'}"
         )

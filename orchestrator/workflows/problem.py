@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError, did_you_mean
+from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.execution.workers import Workers, local_workers
 from orchestrator.methods.problem import Outcomes, Problem
 from orchestrator.model import Description, Model, Rows
@@ -88,6 +88,6 @@ def open_problem(
 def _at_corner(study: Study, corner: str | None) -> Study:
     name = next(iter(study.conditions)) if corner is None else corner
     if name not in study.conditions:
-        advice = did_you_mean(name, study.conditions) or f"; it has {', '.join(study.conditions)}"
+        advice = nearest_or_all(name, study.conditions)
         raise InputError(f"the study has no corner '{name}'{advice}", study.place("corners"))
     return study.revised(corners={name: study.corners[name]}) if study.corners else study

@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.circuits.models import restore_model
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.files.atomic import write_atomic
 from orchestrator.model import Status, Variable
 from orchestrator.report.console import printable
@@ -94,7 +94,7 @@ def _worst(run: Run, metric: str, corner: str | None) -> tuple[str, int]:
     corners = run.corners if corner is None else (run.corner_named(corner),)
     known = {name.lower(): name for each in corners for name in run.about(each).metrics}
     if (name := known.get(metric.lower())) is None:
-        advice = did_you_mean(metric, known.values()) or f"; it has {', '.join(known.values())}"
+        advice = nearest_or_all(metric, known.values())
         raise InputError(f"the run has no metric '{metric}'{advice}", Place(str(run.folder)))
     samples = {each: run.samples(each) for each in corners}
     for extreme in worst_samples(samples, name, run.study.specs.get(name), 1):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.arrays import Floats, Ints
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.files.tables import Table, match_name, no_such_column, read_table, table_of
 from orchestrator.store import Run, open_run
 from orchestrator.study import Spec
@@ -137,7 +137,7 @@ def choose_corner(corners: Sequence[Source], name: str | None) -> Source:
     found = match_name(name, named) if name else None
     if found is None:
         wrong = f"there is no corner '{name}'" if name else "pick one corner with --corner"
-        advice = did_you_mean(name or "", named) or f"; there are {', '.join(list(named)[:12])}"
+        advice = nearest_or_all(name or "", named)
         raise InputError(wrong + advice, Place(first.table.file))
     return named[found]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.arrays import Floats, Ints
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.estimators.nested_anova import degrees_of_freedom
 from orchestrator.estimators.process import REPEAT
 from orchestrator.files.cells import is_missing
@@ -93,7 +93,7 @@ def _level_columns(
 ) -> dict[str, list[str]]:
     for level in given:
         if level not in LEVELS:
-            advice = did_you_mean(level, LEVELS) or f"; the levels are {', '.join(LEVELS)}"
+            advice = nearest_or_all(level, LEVELS)
             raise InputError(f"there is no level '{level}'{advice}")
     named = {level: [table.find(column)] for level, column in given.items()}
     taken = [*taken, *(columns[0] for columns in named.values())]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.arrays import Floats, Ints
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.estimators.attribution import unit_variates
 from orchestrator.estimators.scenario import Outlook, Scenario, WhatIf
 from orchestrator.estimators.surface import Surface
@@ -92,7 +92,7 @@ def _checked_levels(run: Run, levels: Sequence[str], cut: float) -> list[str]:
     present: list[str] = [level for level in LEVELS if level in found]
     for level in levels:
         if level not in present:
-            advice = did_you_mean(level, present) or f"; it has {', '.join(present)}"
+            advice = nearest_or_all(level, present)
             raise InputError(f"nothing in the run varies at level '{level}'{advice}", place)
     return list(dict.fromkeys(levels)) or present
 

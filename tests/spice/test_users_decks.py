@@ -49,12 +49,15 @@ DECKS = {
     "a constant behavioural source": f"e1 out 0 value={{p*2}}\nr1 out 0 1\n{OP}",
     "a leading alterparam": f".param k=1\n{RC}.tran 10n {{k*1u}}\n"
     + control("alterparam k=2", "reset", "run", "let y = vecmax(v(out))"),
+    "an option undone by reset": "i1 0 out 1m\nr1 out 0 {p*1k} tc1=0.01\n"
+    + control("option temp=77", "reset", "op", "let y = v(out)"),
     "its own autostop": f"{RC}.option autostop\n.tran 10n 3u\n.meas tran y when v(out)=0.5",
     "a nodeset": f"{DIVIDER}.nodeset v(out)={{p}}\n{OP}",
 }
 SLOWER = {
     "plots renumbered by destroy": "reload",
     "fourier": "batch",
+    "an option undone by reset": "reload",
     "a nodeset": "reload",
     "a constant behavioural source": "reload",
 }

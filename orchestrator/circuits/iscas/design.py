@@ -12,7 +12,7 @@ from orchestrator.circuits.iscas.logic import Logic
 from orchestrator.circuits.iscas.reader import read_logic
 from orchestrator.circuits.options import Options, read_options
 from orchestrator.circuits.technology import Technology
-from orchestrator.errors import InputError, did_you_mean
+from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.study import Corner, Study
 from orchestrator.study.values import Several, UserPath, Whole
 
@@ -98,7 +98,7 @@ def _parameter_values(study: Study, corner: Corner, technology: Technology) -> d
         for name, value in given.items():
             place = study.place(*keys, name)
             if name.lower() not in own and technology.embedded:
-                advice = did_you_mean(name.lower(), values) or f"; it has {', '.join(values)}"
+                advice = nearest_or_all(name.lower(), values)
                 raise InputError(f"the circuit has no parameter '{name}'{advice}", place)
             if name.lower() in own and (value <= 0 if name.lower() in _POSITIVE else value < 0):
                 raise InputError(f"'{name}' cannot be {value:g}", place)

@@ -9,7 +9,7 @@ from re import IGNORECASE, fullmatch
 import numpy as np
 
 from orchestrator.arrays import Bools
-from orchestrator.errors import InputError, Place, did_you_mean
+from orchestrator.errors import InputError, Place, nearest_or_all
 
 KINDS = ("and", "nand", "or", "nor", "xor", "xnor", "not", "buf")
 """The gates that a file may name. A reader may also make a `wire`, a `low` and a `high`."""
@@ -56,7 +56,7 @@ def known_kind(word: str, place: Place) -> str:
         return word.lower()
     if fullmatch(_STORAGE, word, IGNORECASE):
         raise sequential(f"'{word}' is a flip-flop or latch", place)
-    advice = did_you_mean(word.lower(), KINDS) or f"; the gates are {', '.join(KINDS)}"
+    advice = nearest_or_all(word.lower(), KINDS)
     raise InputError(f"unknown gate '{word}'{advice}", place)
 
 
