@@ -4,9 +4,12 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = ["tests.slurm_cluster"]
+# The tests run in parallel already, and BLAS threads that wait for a busy core spin.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 ROOT = Path(__file__).parent.parent
+
+pytest_plugins = ["tests.slurm_cluster"]
 
 settings.register_profile(
     "seeded",

@@ -59,6 +59,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """The yield at any limits on several metrics, through a copula."""
+    from orchestrator.cli.limits import pairs_of
     from orchestrator.cli.progress import terminal_progress, warn
     from orchestrator.report.console import make_console
     from orchestrator.report.joint import print_joint
@@ -93,19 +94,6 @@ def command(
         print(json.dumps(result.to_json(), indent=2, allow_nan=False))
     else:
         print_joint(result, make_console(), surface=surface)
-
-
-def pairs_of(option: str, texts: list[str] | None) -> dict[str, str]:
-    """The values stay text, since a multiple of the nominal is no number yet."""
-    pairs: dict[str, str] = {}
-    for text in texts or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if not name:
-            raise InputError(f"{option} {text}: write it as NAME=VALUE, such as delay=1.09x")
-        if name in pairs:
-            raise InputError(f"{option} is given twice for '{name}'")
-        pairs[name] = value
-    return pairs
 
 
 def _share(text: str) -> float:

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from scipy.special import ndtri
 
-from orchestrator.estimators.estimate import CONFIDENCE
+from orchestrator.estimators.estimate import TAIL
 
 FALSE_ALARMS = 0.05
 """How often a revision that is no worse may be called worse, over all its tests together."""
@@ -14,8 +14,6 @@ FALSE_ALARMS = 0.05
 TOLERANCE = 0.1
 """How far a margin may shrink, in standard deviations."""
 
-TAIL = (1 - CONFIDENCE) / 2
-Z = float(-ndtri(TAIL))
 _POWER = 0.8
 
 Finding = Literal["worse", "unsettled", "held", "better"]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from orchestrator.arrays import Bools, Floats
-from orchestrator.estimators.estimate import CONFIDENCE, Estimate
+from orchestrator.estimators.estimate import TAIL, Estimate
 
 _NODES = 2000
 
@@ -38,7 +38,7 @@ def _lower_bound(rates: Floats) -> float:
     for _ in range(45):
         middle = (low + high) / 2
         below = np.mean((middle / np.maximum(means, middle)) ** len(rates))
-        low, high = (middle, high) if below < (1 - CONFIDENCE) / 2 else (low, middle)
+        low, high = (middle, high) if below < TAIL else (low, middle)
     return low
 
 

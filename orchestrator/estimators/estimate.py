@@ -1,8 +1,13 @@
 """A value with its interval."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 CONFIDENCE = 0.95
+TAIL = (1 - CONFIDENCE) / 2
+"""The probability beyond each end of an interval."""
+Z = -NormalDist().inv_cdf(TAIL)
+"""The standard errors from the middle of a normal interval to each end."""
 
 
 @dataclass(frozen=True, slots=True)

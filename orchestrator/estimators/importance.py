@@ -4,9 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from orchestrator.arrays import Floats
-from orchestrator.estimators.estimate import CONFIDENCE, Estimate
-
-_NORMAL = 1.959964
+from orchestrator.estimators.estimate import CONFIDENCE, Estimate, Z
 
 
 def mean_estimate(terms: Floats, *, least_variance: float = 0.0) -> Estimate:
@@ -33,7 +31,7 @@ def relative_error(estimate: Estimate) -> float:
     """The relative standard error that the interval's width stands for; infinite at zero."""
     if estimate.estimate <= 0:
         return np.inf
-    return (estimate.high - estimate.low) / (2 * _NORMAL * estimate.estimate)
+    return (estimate.high - estimate.low) / (2 * Z * estimate.estimate)
 
 
 def relative_variance(terms: Floats) -> float:

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from orchestrator.arrays import Floats, Ints
-from orchestrator.estimators.change import TAIL
-from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.estimate import TAIL, Estimate
 
 FEWEST = 8
 """With fewer independent samples than this, an error estimate is itself noise."""

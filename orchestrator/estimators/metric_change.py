@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from orchestrator.arrays import Floats, Ints
-from orchestrator.estimators.change import FALSE_ALARMS, Judgement, Standard, Z
-from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.change import FALSE_ALARMS, Judgement, Standard
+from orchestrator.estimators.estimate import Estimate, Z
 from orchestrator.estimators.jackknife import FEWEST, Jackknife, by_unit, difference, jackknife
 
 Limits = tuple[float | None, float | None]

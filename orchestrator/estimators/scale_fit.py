@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, xlogy
 
 from orchestrator.arrays import Floats
-from orchestrator.estimators.estimate import CONFIDENCE, Estimate
+from orchestrator.estimators.estimate import Estimate, Z
 
 # How far (α, β) move between two related designs, even when both are known exactly.
 _DRIFT = np.diag([0.2**2, 0.1**2])
@@ -33,7 +33,7 @@ class ScaleFit:
     def at(self, scale: float) -> Estimate:
         """The probability of failure at `scale`; 1 is the true process."""
         terms = _terms(np.array([scale]))[0]
-        spread = ndtri((1 + CONFIDENCE) / 2) * np.sqrt(max(terms @ self.covariance @ terms, 0))
+        spread = Z * np.sqrt(max(terms @ self.covariance @ terms, 0))
         logs = terms @ self.coefficients + np.array([0, -spread, spread])
         return Estimate(*np.exp(np.clip(logs, -700, 0)).tolist())
 

@@ -2,7 +2,7 @@
 
 from math import exp, log1p
 
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from orchestrator.estimators.estimate import Estimate
 
@@ -10,11 +10,6 @@ from orchestrator.estimators.estimate import Estimate
 def equivalent_sigma(probability: float) -> float | None:
     """The one-sided normal quantile that fails as often. None for 0 and 1, which have none."""
     return float(-ndtri(probability)) + 0.0 if 0 < probability < 1 else None
-
-
-def probability_at(sigma: float) -> float:
-    """The failure probability of a one-sided limit `sigma` standard deviations out."""
-    return float(ndtr(-sigma))
 
 
 def array_yield(failure: Estimate, cells: float) -> Estimate:

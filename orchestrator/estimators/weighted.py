@@ -37,15 +37,6 @@ def weighted_moments(values: Floats, weights: Floats) -> Moments | None:
     return Moments(mean, float(np.sqrt(variance)), effective)
 
 
-def weighted_quantiles(values: Floats, weights: Floats, levels: Floats) -> Floats:
-    """The quantiles of the measured values at `levels`; NaN if none has weight."""
-    values, shares = _measured(values, weights)
-    if not len(values):
-        return np.full(len(levels), np.nan)
-    quantiles: Floats = np.quantile(values, levels, weights=shares, method="inverted_cdf")
-    return quantiles
-
-
 def _measured(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     kept = np.isfinite(values) & (weights > 0)
     return values[kept], weights[kept] / weights[kept].sum()

@@ -8,8 +8,8 @@ from scipy.special import bdtr, ndtr, ndtri
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.estimators.binomial import clopper_pearson
-from orchestrator.estimators.change import FALSE_ALARMS, Judgement, Standard, Z
-from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.change import FALSE_ALARMS, Judgement, Standard
+from orchestrator.estimators.estimate import Estimate, Z
 
 
 @dataclass(frozen=True, slots=True)

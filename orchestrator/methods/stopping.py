@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
-from scipy.special import ndtri
-
 from orchestrator.arrays import Bools
-from orchestrator.estimators.estimate import CONFIDENCE, Estimate
+from orchestrator.estimators.estimate import Estimate, Z
 from orchestrator.estimators.sequential import confidence_sequence
 from orchestrator.methods.problem import Design
 from orchestrator.study.methods import Target
@@ -16,7 +14,6 @@ Reason = Literal["precision", "target"]
 _FIRST_LOOK = 64
 # Each look is a wait for all workers, or for a queue; this overshoots by a tenth on average.
 _GROWTH = 1.2
-_STANDARD_ERRORS = 2 * float(ndtri((1 + CONFIDENCE) / 2))
 
 
 @runtime_checkable
@@ -62,7 +59,7 @@ class StoppingRule:
         if target is not None and not found.low <= target < found.high:
             return "target"
         # The length of the interval stands for the standard error, also where all samples fail.
-        wanted = _STANDARD_ERRORS * (self.precision or 0) * found.estimate
+        wanted = 2 * Z * (self.precision or 0) * found.estimate
         return "precision" if found.high - found.low <= wanted else None
 
     def estimate(self, failed: Bools) -> Estimate:

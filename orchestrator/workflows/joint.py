@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError, did_you_mean
+from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.estimators.joint.analysis import joint_yield
 from orchestrator.estimators.joint.marginals import Bound
 from orchestrator.estimators.joint.result import JointYield
@@ -114,7 +114,7 @@ def _bounds_on(circuit: OpenProblem, request: Request) -> list[Bound]:
     def find(name: str) -> str:
         if found := match_name(name, about.metrics):
             return found
-        advice = did_you_mean(name, about.metrics) or f"; it has {', '.join(about.metrics)}"
+        advice = nearest_or_all(name, about.metrics)
         raise InputError(f"the study has no metric '{name}'{advice}", study.place("metrics"))
 
     def nominal_of(metric: str) -> float:

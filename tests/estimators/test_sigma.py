@@ -1,11 +1,11 @@
 import pytest
 
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.estimators.sigma import array_yield, equivalent_sigma, probability_at
+from orchestrator.estimators.sigma import array_yield, equivalent_sigma
 
 
 def test_sigma_against_the_normal_table():
-    assert probability_at(6) == pytest.approx(9.8659e-10, rel=1e-4)
+    assert equivalent_sigma(9.8659e-10) == pytest.approx(6, abs=1e-4)
     assert equivalent_sigma(1.3499e-3) == pytest.approx(3, abs=1e-4)
     assert equivalent_sigma(0) is equivalent_sigma(1) is None
 

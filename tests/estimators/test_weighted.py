@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from orchestrator.estimators.weighted import effective_size, weighted_moments, weighted_quantiles
+from orchestrator.estimators.weighted import effective_size, weighted_moments
 
 
 def test_weights_undo_a_shifted_and_widened_draw():
@@ -9,8 +9,6 @@ def test_weights_undo_a_shifted_and_widened_draw():
     weights = np.exp((x - 1) ** 2 / 8 - x**2 / 2)
     moments = weighted_moments(x, weights)
     assert (moments.mean, moments.std) == pytest.approx((0, 1), abs=0.02)
-    quantiles = weighted_quantiles(x, weights, np.array([0.5, 0.99865]))
-    assert quantiles == pytest.approx([0, 3], abs=0.04)
 
 
 def test_equal_weights_give_the_plain_statistics_of_what_was_measured():
@@ -20,5 +18,4 @@ def test_equal_weights_give_the_plain_statistics_of_what_was_measured():
 
 def test_no_weight_gives_no_statistics():
     assert weighted_moments(np.ones(3), np.zeros(3)) is None
-    assert np.isnan(weighted_quantiles(np.ones(3), np.zeros(3), np.array([0.5]))).all()
     assert effective_size(np.full(4, 1e-300)) == pytest.approx(4)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from orchestrator.arrays import Floats
-from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.estimate import Estimate, Z
 
 Side = Literal["min", "max"]
 
@@ -72,7 +72,7 @@ class Tail:
         if known is None:
             return None
         low, best, high = logit(np.clip([known.low, known.estimate, known.high], 1e-30, 1 - 1e-15))
-        z = rng.standard_normal(count) / 1.96
+        z = rng.standard_normal(count) / Z
         drawn: Floats = expit(best + z * np.where(z < 0, best - low, high - best))
         return np.clip(drawn, 0.5 * known.low, 2 * known.high)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.estimators.binomial import clopper_pearson
-from orchestrator.estimators.estimate import CONFIDENCE, Estimate
+from orchestrator.estimators.estimate import TAIL, Estimate
 from orchestrator.estimators.joint.bootstrap import (
     ABOVE,
     BELOW,
@@ -26,7 +26,7 @@ from orchestrator.estimators.joint.selection import Fit
 
 # How many standard errors the copula may stand from the rows at the limits asked about.
 _CONTRADICTED = 3.0
-_TAILS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
+_TAILS = (TAIL, 1 - TAIL)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError, did_you_mean
+from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.estimators.joint.families import CANDIDATES, GAUSSIAN
 
 LEAST_ROWS = 20
@@ -17,7 +17,7 @@ def check_options(metrics: int, *, family: str | None, surface: bool) -> None:
     if metrics < 2 and (surface or family):
         raise InputError(f"a {'surface' if surface else 'copula'} needs limits on two metrics")
     if family is not None and family not in CANDIDATES:
-        advice = did_you_mean(family, CANDIDATES) or f"; there are {', '.join(CANDIDATES)}"
+        advice = nearest_or_all(family, CANDIDATES)
         raise InputError(f"there is no copula '{family}'{advice}")
     if metrics > 2 and family not in (None, GAUSSIAN.name):
         raise InputError(f"the {family} copula takes two metrics; for more there is the gaussian")
