@@ -14,7 +14,7 @@ def pairs_of(option: str, texts: Sequence[str] | None) -> dict[str, str]:
         name, _, value = (part.strip() for part in text.rpartition("="))
         if not name:
             raise InputError(f"{option} {text}: write it as NAME=VALUE, such as delay=1.2n")
-        if name.casefold() in map(str.casefold, pairs):
+        if name in pairs:
             raise InputError(f"{option} is given twice for '{name}'")
         pairs[name] = value
     return pairs
@@ -27,6 +27,8 @@ def specs_of(lows: Sequence[str] | None, highs: Sequence[str] | None) -> dict[st
     for side, texts in (("min", lows), ("max", highs)):
         for name, value in pairs_of(f"--{side}", texts).items():
             sides = limits.setdefault(spellings.setdefault(name.casefold(), name), {})
+            if side in sides:
+                raise InputError(f"--{side} is given twice for '{name}'")
             try:
                 sides[side] = parse_number(value)
             except InputError as error:
