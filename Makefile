@@ -19,7 +19,6 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 bench: install
-	test -d "$(PDK_ROOT)/gf180" || $(MAKE) pdks
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 pdks: $(READY)
