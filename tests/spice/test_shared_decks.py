@@ -25,8 +25,19 @@ SKY130_PROCESS = """
     i1 0 a 50u
     x1 a a 0 0 sky130_fd_pr__nfet_01v8 w=7 l=0.15
 """
+SKY130_WHOLE = ".lib ../pdk/sky130/combined_models/sky130.lib.spice tt_mm\n"
+# Plain ngspice 46 takes minutes over the whole library, so the oracle reads only these parts of it.
+SKY130_CELLS = """
+    .option scale=1u
+    .param mc_mm_switch=1 mc_pr_switch=0 lv_dlc_rotweak=0 hv_dlc_rotweak=0
+    .include ../pdk/sky130/combined_models/parameters/invariant.spice
+    .include ../pdk/sky130/combined_models/corners/tt/specialized_cells.spice
+""" + "".join(
+    f"    .include ../pdk/sky130/cells/special_{name}/sky130_fd_pr__special_{name}.pm3.spice\n"
+    f"    .param sky130_fd_pr__special_{name}__dlc_rotweak=0\n"
+    for name in ("nfet_pass", "nfet_latch", "pfet_latch")
+)
 SKY130_SRAM = """
-    .lib ../pdk/sky130/combined_models/sky130.lib.spice tt_mm
     .subckt stack a
     i1 0 a 5u
     x1 a a b 0 sky130_fd_pr__special_nfet_pass w=0.14 l=0.15
@@ -68,8 +79,8 @@ def test_benchmark_decks_against_ngspices_own_loop(shared, name, variables, comm
 
 
 def test_sram_devices_against_many_instances_in_ngspice(shared):
-    cards = standalone(SKY130_SRAM, shared)
-    model = compiled(f"{cards}x1 a stack", metrics={"x": "v(a)"})
+    whole, cards = (standalone(each + SKY130_SRAM, shared) for each in (SKY130_WHOLE, SKY130_CELLS))
+    model = compiled(f"{whole}x1 a stack", metrics={"x": "v(a)"})
     copies = "".join(f"x{n} a{n} stack\n" for n in range(120))
     theirs = plain(cards + copies, *(f"v(a{n})" for n in range(120)))
     assert model.about.engine == "in-place" and "x1.x1.vth0" in names_of(model)
