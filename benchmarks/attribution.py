@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 
+from orchestrator.display.console import make_console, table
 from orchestrator.estimators.attribution import attribute_variance
 from orchestrator.estimators.surface import fit_surfaces
 from orchestrator.methods.draws import normals
 from orchestrator.model import Variable
-from orchestrator.report.console import make_console, table
 
 
 def linear(x):

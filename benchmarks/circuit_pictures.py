@@ -10,9 +10,9 @@ from matplotlib.patches import Rectangle
 
 from orchestrator.circuits.models import build_model
 from orchestrator.circuits.technology import Technology
+from orchestrator.display import style
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.draws import normals
-from orchestrator.report import style
 from orchestrator.study import Study, load_study
 
 OUT = Path("build/circuits")

@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 import orchestrator
+from orchestrator.display.console import make_console, probability, table, with_interval
 from orchestrator.files.bundled import bundled
-from orchestrator.report.console import make_console, probability, table, with_interval
 
 SMALL = ["diff_pair", "sense_amp", "sense_amp_revised", "sram_bit_cell"]
 LARGE = ["sram_schematic", "sram_layout", "sram_high_sigma"]

@@ -12,10 +12,10 @@ import time
 from pathlib import Path
 
 import orchestrator
+from oracles.formula_model import same_rows
+from oracles.slurm_cluster import private_cluster
 from orchestrator.execution.workers import core_count
 from orchestrator.files.bundled import bundled
-from tests.formula_model import same_rows
-from tests.slurm_cluster import private_cluster
 
 STUDY = bundled("configs") / "sense_amp.yaml"
 CORE_HOURS = (1, 100)

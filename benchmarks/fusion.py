@@ -4,8 +4,8 @@ import argparse
 
 import numpy as np
 
-from orchestrator.report.console import make_console, table
-from tests import fusion_problems as problems
+from oracles import fusion_problems as problems
+from orchestrator.display.console import make_console, table
 
 KERNEL_SIZES = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 SHIFTS = (0.0, 0.3, 1.0)

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
+from orchestrator.display.console import make_console, table
 from orchestrator.files.tables import read_table
-from orchestrator.report.console import make_console, table
 
 CALLS = {
     "yield": ["--max", "y=2"],

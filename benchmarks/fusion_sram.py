@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
+from oracles.fusion_problems import samples_worth
 from orchestrator import run
+from orchestrator.display import style
+from orchestrator.display.console import make_console, percent, quantity, table
 from orchestrator.estimators.fusion.bernoulli import fuse_verdicts
 from orchestrator.estimators.fusion.curves import kernel_density
 from orchestrator.estimators.fusion.density import fuse_density
 from orchestrator.estimators.fusion.moments import fuse_moments
 from orchestrator.files.bundled import bundled
-from orchestrator.report import style
-from orchestrator.report.console import make_console, percent, quantity, table
-from tests.fusion_problems import samples_worth
 
 SIZES = (5, 10, 20, 50, 100)
 PLAIN_SIZES = (2, *SIZES, 200, 500)

@@ -16,9 +16,9 @@ import numpy as np
 import psutil
 
 from orchestrator.circuits.models import build_model
+from orchestrator.display import style
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.draws import normals
-from orchestrator.report import style
 from orchestrator.study import Study
 
 CIRCUITS = [f"c{n}" for n in (17, 432, 499, 880, 1355, 1908, 2670, 3540, 5315, 6288, 7552)]

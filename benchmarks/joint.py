@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from oracles import joint_cases as cases
+from oracles import leakage_delay, limit_states
+from oracles.calibration import calibrate
+from orchestrator.display.console import make_console, table
 from orchestrator.methods import line_sampling
-from orchestrator.report.console import make_console, table
-from tests import joint_cases as cases
-from tests import leakage_delay, limit_states
-from tests.calibration import calibrate
 
 PAPER_LIMITS = ((0.82, 1.03), (1.01, 1.09), (1.71, 1.11))
 

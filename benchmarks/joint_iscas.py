@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.joint import PAPER_LIMITS
+from oracles.joint_cases import coverage, full_flow
+from orchestrator.display.console import make_console, table
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.draws import normals
-from orchestrator.report.console import make_console, table
+from orchestrator.sampling.problem import open_problem
 from orchestrator.study import Study
-from orchestrator.workflows.problem import open_problem
-from tests.joint_cases import coverage, full_flow
 
 BUILD = Path("build/joint")
 METRICS = ("leakage", "delay")

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from oracles.fab import PROCESS, measure
 from orchestrator import fit_process, load_study, run, what_if
+from orchestrator.display.blocks import print_blocks
+from orchestrator.display.console import make_console, percent, quantity, table
+from orchestrator.display.style import axes, engineering_axis, figure, save
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.designs import build_design
-from orchestrator.report.blocks import print_blocks
-from orchestrator.report.console import make_console, percent, quantity, table
-from orchestrator.report.style import axes, engineering_axis, figure, save
-from orchestrator.report.what_if import what_if_blocks
+from orchestrator.process.what_if_text import what_if_blocks
+from orchestrator.sampling.problem import open_problem
 from orchestrator.study.methods import Method
-from orchestrator.workflows.problem import open_problem
-from tests.fab import PROCESS, measure
 
 SPLITS = ("shared_00", "shared_10", "shared_50", "shared_90", "cut_circuit", "cut_device")
 GRIDS = ("grid_16", "grid_625", "grid_2401")

@@ -3,9 +3,9 @@
 import argparse
 from functools import partial
 
+from oracles.calibration import calibrate, informed_by
+from oracles.limit_states import HARDER, PUBLISHED, SIX_SIGMA, named
 from orchestrator.methods import high_sigma, min_norm, scaled_sigma, subset
-from tests.calibration import calibrate, informed_by
-from tests.limit_states import HARDER, PUBLISHED, SIX_SIGMA, named
 
 # Scaled-sigma and subset treat every variable alike, so those that do nothing cost time and change
 # no statistic. They are left out.

@@ -13,9 +13,9 @@ from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.adaptive import run_adaptive
 from orchestrator.methods.draws import normals
+from orchestrator.sampling.problem import open_problem
 from orchestrator.study import load_study
 from orchestrator.study.methods import Method
-from orchestrator.workflows.problem import open_problem
 
 STORE = Path("build/rare")
 CONFIDENCE = 0.995

@@ -5,10 +5,10 @@ import tempfile
 import time
 
 import orchestrator
+from oracles import limit_states as states
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.adaptive import run_adaptive
 from orchestrator.study.methods import Method
-from tests import limit_states as states
 
 
 def bit_cell():

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from oracles.revisions import revision
 from orchestrator import load_study, run
+from orchestrator.comparison.contrast import contrast
+from orchestrator.display.console import make_console, table
 from orchestrator.files.bundled import bundled
-from orchestrator.report.console import make_console, table
-from orchestrator.workflows.contrast import contrast
-from tests.revisions import revision
 
 POWER = 0.8
 

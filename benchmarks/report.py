@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from oracles.formula_model import Formula, run_formula
 from orchestrator import open_run
+from orchestrator.display.console import make_console, table
 from orchestrator.model import Rows
-from orchestrator.report.console import make_console, table
 from orchestrator.report.html import write_report
-from tests.formula_model import Formula, run_formula
 
 CASES = ((100, 2, 1), (2000, 5, 3), (2000, 50, 1), (1000, 5, 45), (10**6, 5, 1), (10**6, 20, 1))
 """Samples, metrics and corners."""

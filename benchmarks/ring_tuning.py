@@ -12,11 +12,11 @@ import numpy as np
 
 from orchestrator import run
 from orchestrator.circuits.models import build_model
+from orchestrator.display import style
+from orchestrator.display.console import make_console, table
 from orchestrator.files.bundled import bundled
-from orchestrator.report import style
-from orchestrator.report.console import make_console, table
-from orchestrator.workflows.fuse import fuse_model
-from orchestrator.workflows.inputs import points_of
+from orchestrator.fusion import fuse_model
+from orchestrator.sampling.inputs import points_of
 
 INPUTS = ("frequency", "current", "bias", "amplitude")
 CHIPS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30)

@@ -4,12 +4,12 @@ import argparse
 
 import numpy as np
 
+from oracles.designs import bad_lots, by_lot, exact_outcomes, linear, offset, repeat
+from orchestrator.display.console import make_console, table
 from orchestrator.methods.monte_carlo import MonteCarlo
 from orchestrator.methods.stopping import StoppingRule
-from orchestrator.report.console import make_console, table
 from orchestrator.study.methods import Target
 from orchestrator.study.variation import Plan
-from tests.designs import bad_lots, by_lot, exact_outcomes, linear, offset, repeat
 
 EVENTS = {
     "2 variables, P = 10%": linear(2, 0.1),

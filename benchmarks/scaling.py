@@ -12,8 +12,8 @@ import psutil
 import yaml
 
 from benchmarks.decks import DECKS
+from orchestrator.display.console import make_console, table
 from orchestrator.files.bundled import bundled
-from orchestrator.report.console import make_console, table
 
 
 def command(*arguments: object, cache: Path) -> tuple[float, float]:

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 import orchestrator
-from tests.divider import write_divider
+from oracles.divider import write_divider
 
 LIMIT_MB = 500
 KILL_SECONDS = 0.5

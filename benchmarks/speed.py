@@ -16,7 +16,7 @@ from pathlib import Path
 
 import orchestrator
 from benchmarks.decks import Case, cases
-from orchestrator.report.console import make_console, table
+from orchestrator.display.console import make_console, table
 from orchestrator.spice.supervisor import candidates
 
 PEERS = {"spicelib": "spicelib==1.6.4", "sedes": "sedes==0.1.10"}

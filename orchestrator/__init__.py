@@ -8,18 +8,19 @@ from importlib import import_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from orchestrator.cluster.status import cancel, status
+    from orchestrator.cluster.submit import submit, wait
+    from orchestrator.commands.check import check
+    from orchestrator.commands.examples import copy_examples
+    from orchestrator.commands.export import export
+    from orchestrator.commands.init import init
+    from orchestrator.commands.replay import replay
+    from orchestrator.commands.report import redraw_report
+    from orchestrator.commands.run import Interrupted, run
+    from orchestrator.comparison.compare import compare
+    from orchestrator.comparison.revisions import save_baseline
     from orchestrator.errors import InputError, SimulationError, SpiceYieldError
-    from orchestrator.store import Run, Summary, open_run
-    from orchestrator.study import Spec, Study, load_study
-    from orchestrator.workflows.attribution import attribute
-    from orchestrator.workflows.baseline import save_baseline
-    from orchestrator.workflows.check import check
-    from orchestrator.workflows.compare import compare
-    from orchestrator.workflows.covariance import equivalent_covariance
-    from orchestrator.workflows.examples import copy_examples
-    from orchestrator.workflows.export import export
-    from orchestrator.workflows.fit_process import fit_process
-    from orchestrator.workflows.fuse import (
+    from orchestrator.fusion import (
         apply_model,
         fuse_density,
         fuse_mean,
@@ -27,30 +28,29 @@ if TYPE_CHECKING:
         fuse_yield,
         save_model,
     )
-    from orchestrator.workflows.init import init
-    from orchestrator.workflows.inputs import points_of
-    from orchestrator.workflows.joint import joint
-    from orchestrator.workflows.progress import Listener
-    from orchestrator.workflows.replay import replay
-    from orchestrator.workflows.report import redraw_report
-    from orchestrator.workflows.run import Interrupted, run
-    from orchestrator.workflows.status import cancel, status
-    from orchestrator.workflows.submit import submit, wait
-    from orchestrator.workflows.what_if import what_if
+    from orchestrator.joint_yield.analyse import joint
+    from orchestrator.process.covariance import equivalent_covariance
+    from orchestrator.process.fit import fit_process
+    from orchestrator.process.what_if import what_if
+    from orchestrator.sampling.attribution import attribute
+    from orchestrator.sampling.inputs import points_of
+    from orchestrator.sampling.progress import Listener
+    from orchestrator.store import Run, Summary, open_run
+    from orchestrator.study import Spec, Study, load_study
 
 _HOMES = {
     "errors": ("InputError", "SimulationError", "SpiceYieldError"),
     "store": ("Run", "Summary", "open_run"),
     "study": ("Spec", "Study", "load_study"),
-    "workflows.attribution": ("attribute",),
-    "workflows.baseline": ("save_baseline",),
-    "workflows.check": ("check",),
-    "workflows.compare": ("compare",),
-    "workflows.covariance": ("equivalent_covariance",),
-    "workflows.examples": ("copy_examples",),
-    "workflows.export": ("export",),
-    "workflows.fit_process": ("fit_process",),
-    "workflows.fuse": (
+    "sampling.attribution": ("attribute",),
+    "comparison.revisions": ("save_baseline",),
+    "commands.check": ("check",),
+    "comparison.compare": ("compare",),
+    "process.covariance": ("equivalent_covariance",),
+    "commands.examples": ("copy_examples",),
+    "commands.export": ("export",),
+    "process.fit": ("fit_process",),
+    "fusion": (
         "apply_model",
         "fuse_density",
         "fuse_mean",
@@ -58,16 +58,16 @@ _HOMES = {
         "fuse_yield",
         "save_model",
     ),
-    "workflows.init": ("init",),
-    "workflows.inputs": ("points_of",),
-    "workflows.joint": ("joint",),
-    "workflows.progress": ("Listener",),
-    "workflows.replay": ("replay",),
-    "workflows.report": ("redraw_report",),
-    "workflows.run": ("Interrupted", "run"),
-    "workflows.status": ("cancel", "status"),
-    "workflows.submit": ("submit", "wait"),
-    "workflows.what_if": ("what_if",),
+    "commands.init": ("init",),
+    "sampling.inputs": ("points_of",),
+    "joint_yield.analyse": ("joint",),
+    "sampling.progress": ("Listener",),
+    "commands.replay": ("replay",),
+    "commands.report": ("redraw_report",),
+    "commands.run": ("Interrupted", "run"),
+    "cluster.status": ("cancel", "status"),
+    "cluster.submit": ("submit", "wait"),
+    "process.what_if": ("what_if",),
 }
 
 __all__ = [

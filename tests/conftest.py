@@ -9,7 +9,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 ROOT = Path(__file__).parent.parent
 
-pytest_plugins = ["tests.slurm_cluster"]
+pytest_plugins = ["oracles.slurm_cluster"]
 
 settings.register_profile(
     "seeded",

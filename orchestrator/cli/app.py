@@ -63,7 +63,7 @@ class _Commands(TyperGroup):
 
 
 def _complain(message: str) -> None:
-    from orchestrator.report.console import make_console, say
+    from orchestrator.display.console import make_console, say
 
     console = make_console(stderr=True)
     first, *others = message.split("\n")

@@ -15,8 +15,8 @@ def command(
 ) -> None:
     """Save a run as one small file, for compare."""
     from orchestrator.cli.progress import terminal_progress
-    from orchestrator.report.console import make_console, say
-    from orchestrator.workflows.baseline import save_baseline
+    from orchestrator.comparison.revisions import save_baseline
+    from orchestrator.display.console import make_console, say
 
     with terminal_progress() as progress:
         path = save_baseline(source, file, jobs=jobs, progress=progress)

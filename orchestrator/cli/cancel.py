@@ -5,8 +5,8 @@ from orchestrator.cli.options import RunArgument
 
 def command(run: RunArgument) -> None:
     """Stop a run's Slurm jobs, keeping what they have simulated."""
-    from orchestrator.report.console import counted, make_console, say
-    from orchestrator.workflows.status import cancel
+    from orchestrator.cluster.status import cancel
+    from orchestrator.display.console import counted, make_console, say
 
     if count := cancel(run):
         say(

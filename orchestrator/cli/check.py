@@ -8,7 +8,7 @@ import typer
 from orchestrator.cli.options import Engine, EngineOption, JobsOption, StudyArgument
 
 if TYPE_CHECKING:
-    from orchestrator.workflows.check import Check
+    from orchestrator.commands.check import Check
 
 MOST_VARIABLES = 24
 
@@ -21,8 +21,8 @@ def command(
 ) -> None:
     """Simulate the nominal circuit, and show what a run would do."""
     from orchestrator.cli.progress import duration, warn
-    from orchestrator.report.console import by_level, counted, make_console, say, table
-    from orchestrator.workflows.check import check
+    from orchestrator.commands.check import check
+    from orchestrator.display.console import by_level, counted, make_console, say, table
 
     found = check(study, engine=engine.value, jobs=jobs)
     warn(*found.warnings)
@@ -58,8 +58,8 @@ def command(
 
 
 def _metric_rows(found: "Check") -> Iterator[list[str]]:
-    from orchestrator.report.console import quantity
-    from orchestrator.workflows.judging import meets
+    from orchestrator.display.console import quantity
+    from orchestrator.sampling.judging import meets
 
     for corner, about in found.corners.items():
         for name, value in about.nominal.items():

@@ -37,11 +37,11 @@ def command(
     Exits with 1 if its yield dropped or a margin shrank, significantly, and otherwise with 0.
     """
     from orchestrator.cli.progress import terminal_progress
+    from orchestrator.comparison import formats
+    from orchestrator.comparison.compare import compare
+    from orchestrator.display.console import make_console
     from orchestrator.estimators.change import TOLERANCE
     from orchestrator.files.atomic import write_atomic
-    from orchestrator.report import comparison_formats as formats
-    from orchestrator.report.console import make_console
-    from orchestrator.workflows.compare import compare
 
     with terminal_progress() as progress:
         found = compare(

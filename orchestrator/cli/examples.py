@@ -12,8 +12,8 @@ def command(
 ) -> None:
     """Copy the example studies and netlists into a folder."""
     from orchestrator.cli.progress import warn
-    from orchestrator.report.console import counted, make_console, say
-    from orchestrator.workflows.examples import copy_examples
+    from orchestrator.commands.examples import copy_examples
+    from orchestrator.display.console import counted, make_console, say
 
     examples = copy_examples(folder)
     warn(*(f"{path} differs from the example, and was left as it is" for path in examples.kept))

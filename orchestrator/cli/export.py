@@ -17,9 +17,9 @@ def command(
 ) -> None:
     """Write a run's samples as a table."""
     from orchestrator.cli.progress import warn
-    from orchestrator.report.console import counted, make_console, say
+    from orchestrator.commands.export import export
+    from orchestrator.display.console import counted, make_console, say
     from orchestrator.store import open_run
-    from orchestrator.workflows.export import export
 
     opened = open_run(run)
     if not opened.summary.complete:

@@ -38,10 +38,10 @@ def command(
     import json
 
     from orchestrator.cli.progress import warn
-    from orchestrator.report.blocks import print_blocks
-    from orchestrator.report.console import make_console
-    from orchestrator.report.process import process_blocks
-    from orchestrator.workflows.fit_process import fit_process
+    from orchestrator.display.blocks import print_blocks
+    from orchestrator.display.console import make_console
+    from orchestrator.process.fit import fit_process
+    from orchestrator.process.fit_text import process_blocks
 
     fit = fit_process(
         table,

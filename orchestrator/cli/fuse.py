@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from orchestrator.report.fusion.answers import Answer
+    from orchestrator.fusion.answers import Answer
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -64,7 +64,7 @@ def yield_(
 ) -> None:
     """The yield, from pass/fail results."""
     from orchestrator.cli.limits import specs_of
-    from orchestrator.workflows.fuse import fuse_yield
+    from orchestrator.fusion import fuse_yield
 
     _check(plot)
     limits = specs_of(lows, highs)
@@ -90,7 +90,7 @@ def mean(
 ) -> None:
     """The mean and the variance, at one corner or many."""
     from orchestrator.files.numbers import parse_number
-    from orchestrator.workflows.fuse import fuse_mean
+    from orchestrator.fusion import fuse_mean
 
     _check(plot)
     answer = fuse_mean(
@@ -127,7 +127,7 @@ def density(
     from orchestrator.cli.limits import one_spec
     from orchestrator.files.cells import read_number
     from orchestrator.files.numbers import parse_number
-    from orchestrator.workflows.fuse.densities import QUANTILES, fuse_density
+    from orchestrator.fusion.densities import QUANTILES, fuse_density
 
     _check(plot)
     metric, limits = one_spec(metric, low, high)
@@ -168,7 +168,7 @@ def model(
     as_json: AsJson = False,
 ) -> None:
     """A performance model or a tuning policy, by regression."""
-    from orchestrator.workflows.fuse import fuse_model, save_model
+    from orchestrator.fusion import fuse_model, save_model
 
     _check(plot)
     answer = fuse_model(
@@ -195,7 +195,7 @@ def apply(
     """Print a table as CSV, with a saved model's prediction added to each row."""
     from orchestrator.cli.progress import warn
     from orchestrator.files.atomic import write_atomic
-    from orchestrator.workflows.fuse import apply_model
+    from orchestrator.fusion import apply_model
 
     predictions = apply_model(model, table)
     warn(*predictions.warnings)
@@ -207,19 +207,19 @@ def apply(
 
 def _check(plot: Path | None) -> None:
     if plot is not None:
-        from orchestrator.report.style import picture_format
+        from orchestrator.display.style import picture_format
 
         picture_format(plot)
 
 
 def _show(answer: "Answer", plot: Path | None, as_json: bool) -> None:
     from orchestrator.cli.progress import warn
-    from orchestrator.report.console import make_console
-    from orchestrator.report.fusion.text import print_answer
+    from orchestrator.display.console import make_console
+    from orchestrator.fusion.text import print_answer
 
     warn(*answer.warnings)
     if plot is not None:
-        from orchestrator.report.fusion.plots import draw_answer
+        from orchestrator.fusion.plots import draw_answer
 
         draw_answer(answer, plot)
     if as_json:

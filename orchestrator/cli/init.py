@@ -17,8 +17,8 @@ def command(
 ) -> None:
     """Write a starter study for a deck."""
     from orchestrator.cli.progress import warn
-    from orchestrator.report.console import make_console, say
-    from orchestrator.workflows.init import init
+    from orchestrator.commands.init import init
+    from orchestrator.display.console import make_console, say
 
     starter = init(netlist, out, force=force)
     warn(*starter.warnings)

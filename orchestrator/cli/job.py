@@ -7,8 +7,8 @@ import typer
 
 def command(submission: Path, number: int, task: int | None = None) -> None:
     """Do one task of round NUMBER or, without --task, plan that round."""
-    from orchestrator.store.submission import Submission
-    from orchestrator.workflows.jobs import drive, work
+    from orchestrator.cluster.jobs import drive, work
+    from orchestrator.cluster.submission import Submission
 
     try:
         if task is None:

@@ -61,12 +61,12 @@ def command(
     """The yield at any limits on several metrics, through a copula."""
     from orchestrator.cli.limits import pairs_of
     from orchestrator.cli.progress import terminal_progress, warn
-    from orchestrator.report.console import make_console
-    from orchestrator.report.joint import print_joint
-    from orchestrator.workflows.joint import joint
+    from orchestrator.display.console import make_console
+    from orchestrator.joint_yield.analyse import joint
+    from orchestrator.joint_yield.text import print_joint
 
     if plot:
-        from orchestrator.report.style import picture_format
+        from orchestrator.display.style import picture_format
 
         picture_format(plot)
     with terminal_progress() as progress:
@@ -87,7 +87,7 @@ def command(
         )
     warn(*result.warnings)
     if plot:
-        from orchestrator.report.joint_plot import draw_surface
+        from orchestrator.joint_yield.plot import draw_surface
 
         draw_surface(result, plot)
     if as_json:

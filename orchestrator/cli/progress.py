@@ -10,8 +10,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from orchestrator.report.console import make_console, percent, say
-from orchestrator.workflows.progress import Listener, Progress
+from orchestrator.display.console import make_console, percent, say
+from orchestrator.sampling.progress import Listener, Progress
 
 FIRST_LINE_SECONDS = 2.0
 LONGEST_GAP_SECONDS = 60.0

@@ -34,8 +34,8 @@ def command(
     ] = None,
 ) -> None:
     """Write one sample as a standalone deck."""
-    from orchestrator.report.console import make_console, say
-    from orchestrator.workflows.replay import replay
+    from orchestrator.commands.replay import replay
+    from orchestrator.display.console import make_console, say
 
     found = replay(
         run,

@@ -17,10 +17,10 @@ def command(
 ) -> None:
     """Print a run's answer, and draw its report again."""
     from orchestrator.cli.progress import warn
-    from orchestrator.report.console import make_console, say
+    from orchestrator.commands.report import redraw_report
+    from orchestrator.display.console import make_console, say
     from orchestrator.report.terminal import print_summary
     from orchestrator.store import open_run
-    from orchestrator.workflows.report import redraw_report
 
     opened, console = open_run(run), make_console()
     path = redraw_report(opened, out)

@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Run a study, or continue it."""
     from orchestrator.cli.progress import terminal_progress
-    from orchestrator.workflows.run import Interrupted, run
+    from orchestrator.commands.run import Interrupted, run
 
     try:
         with terminal_progress() as progress:
@@ -57,7 +57,7 @@ def command(
 
 def conclude(run: "Run") -> NoReturn:
     """Print the answer, and exit with its status."""
-    from orchestrator.report.console import make_console, say
+    from orchestrator.display.console import make_console, say
     from orchestrator.report.terminal import print_summary
     from orchestrator.store.layout import REPORT
 

@@ -16,10 +16,10 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead.")] = False,
 ) -> None:
     """Show how far a run is, its jobs, and why any failed."""
-    from orchestrator.report.console import make_console, probability, say, with_interval
+    from orchestrator.cluster.status import status
+    from orchestrator.display.console import make_console, probability, say, with_interval
     from orchestrator.store.layout import REPORT
     from orchestrator.store.summary import strict_json
-    from orchestrator.workflows.status import status
 
     found = status(run)
     if as_json:

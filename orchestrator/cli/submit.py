@@ -38,8 +38,8 @@ def command(
     """Queue a study as Slurm jobs. Flags override the study's cluster section."""
     from orchestrator.cli.progress import terminal_progress
     from orchestrator.cli.run import conclude
-    from orchestrator.report.console import counted, make_console, say
-    from orchestrator.workflows import submit as workflow
+    from orchestrator.cluster import submit as workflow
+    from orchestrator.display.console import counted, make_console, say
 
     cluster = {
         "tasks": tasks,

@@ -29,12 +29,12 @@ def command(
     import json
 
     from orchestrator.cli.progress import terminal_progress, warn
-    from orchestrator.report.blocks import print_blocks
-    from orchestrator.report.console import make_console
-    from orchestrator.report.what_if import what_if_blocks
+    from orchestrator.display.blocks import print_blocks
+    from orchestrator.display.console import make_console
+    from orchestrator.process.what_if import what_if
+    from orchestrator.process.what_if_text import what_if_blocks
     from orchestrator.store.summary import strict_json
     from orchestrator.study.values import Amount
-    from orchestrator.workflows.what_if import what_if
 
     try:
         share = Amount.parse(cut).value

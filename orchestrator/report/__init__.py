@@ -1,1 +1,1 @@
-"""Terminal tables, plots and pages."""
+"""A run's answer as text and as a page."""

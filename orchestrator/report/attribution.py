@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from orchestrator.report.blocks import Block, Grid, Line, Row, Section
-from orchestrator.report.console import ABSENT
+from orchestrator.display.blocks import Block, Grid, Line, Row, Section
+from orchestrator.display.console import ABSENT
 
 _KINDS = ("levels", "devices", "parameters")
 _NEGLIGIBLE = 0.005

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from orchestrator.display.blocks import Grid, Line, Row
+from orchestrator.display.console import ABSENT, probability, quantity, with_interval
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.report.blocks import Grid, Line, Row
-from orchestrator.report.console import ABSENT, probability, quantity, with_interval
 
 Details = dict[str, Any]
 

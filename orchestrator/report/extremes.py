@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orchestrator.display.blocks import Block, Grid, Line, Row, Section
+from orchestrator.display.console import counted, quantity
 from orchestrator.model import Status
-from orchestrator.report.blocks import Block, Grid, Line, Row, Section
-from orchestrator.report.console import counted, quantity
 from orchestrator.report.diagnostics import cause_of
 from orchestrator.store import Run, Samples
 from orchestrator.study import Spec

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from orchestrator.report.blocks import Block, Grid, Line, Row
-from orchestrator.report.console import ABSENT, interval, percent, probability_form, quantity
+from orchestrator.display.blocks import Block, Grid, Line, Row
+from orchestrator.display.console import ABSENT, interval, percent, probability_form, quantity
 from orchestrator.report.verdict import interval_name, sigmas
 from orchestrator.store import Run
 from orchestrator.store.summary import Findings, MetricSummary, SpecSummary

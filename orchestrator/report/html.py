@@ -4,10 +4,13 @@ from pathlib import Path
 
 import yaml
 
+from orchestrator.display.blocks import Block, Grid, Line, Section
+from orchestrator.display.console import by_level
+from orchestrator.display.page import render_page
+from orchestrator.display.units import units_of
 from orchestrator.files.atomic import write_atomic
+from orchestrator.fusion.text import run_blocks
 from orchestrator.report.attribution import attribution_section
-from orchestrator.report.blocks import Block, Grid, Line, Section
-from orchestrator.report.console import by_level
 from orchestrator.report.extremes import errors_section, worst_section
 from orchestrator.report.findings import (
     at_worst,
@@ -17,11 +20,8 @@ from orchestrator.report.findings import (
     ranked_metrics,
     specs_grid,
 )
-from orchestrator.report.fusion.text import run_blocks
 from orchestrator.report.method_sections import method_section
 from orchestrator.report.metric_sections import correlations, distributions
-from orchestrator.report.page import render_page
-from orchestrator.report.units import units_of
 from orchestrator.report.verdict import headline, qualifiers, recipe
 from orchestrator.store import Run, layout
 

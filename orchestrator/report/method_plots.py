@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from orchestrator.arrays import Bools, Floats, Ints
+from orchestrator.display import style
+from orchestrator.display.blocks import Plot
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.report import style
-from orchestrator.report.blocks import Plot
 from orchestrator.report.diagnostics import estimate_in
 from orchestrator.report.metric_plots import SIZE
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from orchestrator.display.blocks import Block, Grid, Line, Plot, Section
 from orchestrator.report import method_plots
-from orchestrator.report.blocks import Block, Grid, Line, Plot, Section
 from orchestrator.report.diagnostics import cause_of, checks, prior_lines, regions_grid
 from orchestrator.report.findings import ranked_metrics
 from orchestrator.report.metric_sections import independent

@@ -9,10 +9,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.special import ndtr, ndtri
 
 from orchestrator.arrays import Bools, Floats, Ints
+from orchestrator.display import style
+from orchestrator.display.blocks import Plot
+from orchestrator.display.console import counted, quantity
 from orchestrator.estimators.binomial import clopper_pearson
-from orchestrator.report import style
-from orchestrator.report.blocks import Plot
-from orchestrator.report.console import counted, quantity
 from orchestrator.report.extremes import spec_bounds
 from orchestrator.study import Spec
 

@@ -6,9 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.report import metric_plots, style
-from orchestrator.report.blocks import Block, Grid, Line, Plot, Section
-from orchestrator.report.console import counted, quantity
+from orchestrator.display import style
+from orchestrator.display.blocks import Block, Grid, Line, Plot, Section
+from orchestrator.display.console import counted, quantity
+from orchestrator.report import metric_plots
 from orchestrator.report.findings import at_worst, ranked_corners, ranked_metrics
 from orchestrator.report.metric_plots import Spread
 from orchestrator.store import Run, Samples

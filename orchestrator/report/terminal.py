@@ -2,8 +2,10 @@
 
 from rich.console import Console
 
+from orchestrator.display.blocks import Block, Line, print_blocks, print_headline
+from orchestrator.display.units import units_of
+from orchestrator.fusion.text import run_blocks
 from orchestrator.report.attribution import attribution_grid
-from orchestrator.report.blocks import Block, Line, print_blocks, print_headline
 from orchestrator.report.diagnostics import checks, prior_lines, regions_grid
 from orchestrator.report.findings import (
     at_worst,
@@ -13,8 +15,6 @@ from orchestrator.report.findings import (
     ranked_metrics,
     specs_grid,
 )
-from orchestrator.report.fusion.text import run_blocks
-from orchestrator.report.units import units_of
 from orchestrator.report.verdict import headline, qualifiers, recipe
 from orchestrator.store import Run
 

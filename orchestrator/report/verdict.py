@@ -3,10 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from orchestrator.estimators.estimate import Estimate
-from orchestrator.estimators.sigma import equivalent_sigma
-from orchestrator.report.blocks import Line, Tone
-from orchestrator.report.console import (
+from orchestrator.display.blocks import Line, Tone
+from orchestrator.display.console import (
     ABSENT,
     counted,
     interval,
@@ -15,6 +13,8 @@ from orchestrator.report.console import (
     probability_form,
     with_interval,
 )
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.estimators.sigma import equivalent_sigma
 from orchestrator.store import Run
 from orchestrator.store.summary import Failure
 

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from orchestrator.display import style
 from orchestrator.errors import InputError, nearest_or_all
-from orchestrator.report import style
 
 Vectors = Mapping[str, NDArray[Any]]
 """The results of one analysis, its scale first."""

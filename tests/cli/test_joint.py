@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 from typer.testing import CliRunner
 
+from oracles import leakage_delay
+from oracles.formula_model import Formula, no_report, run_formula  # noqa: F401
 from orchestrator.cli import app
-from tests import leakage_delay
-from tests.formula_model import Formula, no_report, run_formula  # noqa: F401
 
 DECK = """two sources that share a variable
 .param a=1 b=1

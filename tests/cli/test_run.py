@@ -11,11 +11,11 @@ from scipy.special import ndtr
 from typer.testing import CliRunner
 
 import orchestrator
+from oracles.divider import DECK, SIGMA, STUDY, write_divider
+from oracles.formula_model import no_report, same_rows  # noqa: F401
 from orchestrator.cli import app
 from orchestrator.cli.progress import describe
-from orchestrator.workflows.progress import Progress
-from tests.divider import DECK, SIGMA, STUDY, write_divider
-from tests.formula_model import no_report, same_rows  # noqa: F401
+from orchestrator.sampling.progress import Progress
 
 
 @pytest.fixture

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from oracles.designs import variables
 from orchestrator.estimators.attribution import attribute_variance, unit_variates
 from orchestrator.estimators.surface import fit_surfaces
 from orchestrator.methods.grid import Grid
 from orchestrator.model import Variable
-from tests.designs import variables
 
 PAIR = [
     Variable("die.vth", "die", "", "vth"),

@@ -6,9 +6,9 @@ import threading
 import pytest
 
 import orchestrator
+from oracles.divider import write_divider
+from oracles.formula_model import Recorder, no_report, same_rows  # noqa: F401
 from orchestrator.errors import InputError, SimulationError
-from tests.divider import write_divider
-from tests.formula_model import Recorder, no_report, same_rows  # noqa: F401
 
 distributed = pytest.importorskip("distributed", reason="needs the extra spiceyield[dask]")
 

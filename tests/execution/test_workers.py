@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from oracles.formula_model import Formula
+from orchestrator.cluster.rounds import deal
+from orchestrator.cluster.submission import Span
 from orchestrator.errors import InputError
 from orchestrator.execution.chunks import Chunk, Pace
 from orchestrator.execution.workers import core_count, local_workers
-from orchestrator.store.submission import Span
-from orchestrator.workflows.rounds import deal
-from tests.formula_model import Formula
 
 
 @given(st.integers(1, 3000), st.integers(1, 64), st.floats(1e-6, 100))

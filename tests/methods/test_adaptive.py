@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 
+from oracles import limit_states as states
+from oracles.limit_states import LimitState, variables
 from orchestrator.errors import InputError
 from orchestrator.methods.adaptive import check_prior, run_adaptive, validate
 from orchestrator.methods.problem import Limit
 from orchestrator.model import Variable
 from orchestrator.study.methods import Method
-from tests import limit_states as states
-from tests.limit_states import LimitState, variables
 
 SMALLEST = {"high-sigma": 500, "min-norm": 500, "scaled-sigma": 1000, "subset": 2000}
 VARIABLES = (Variable("die.vth"), Variable("m1.vth", "device"), Variable("m2.vth", "device"))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from oracles.designs import bad_lots, by_lot, linear, offset, repeat, variables
 from orchestrator.errors import InputError
 from orchestrator.methods.designs import build_design
 from orchestrator.methods.draws import normals
@@ -10,7 +11,6 @@ from orchestrator.methods.sobol import leading_first
 from orchestrator.model import Variable
 from orchestrator.study.methods import Method
 from orchestrator.study.variation import Plan
-from tests.designs import bad_lots, by_lot, linear, offset, repeat, variables
 
 STRATIFIED = ["sobol", "latin-hypercube"]
 NESTED = [Variable(level, level) for level in ("lot", "wafer", "die", "device")]

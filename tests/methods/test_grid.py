@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from oracles.designs import linear, offset, variables
 from orchestrator.errors import InputError
 from orchestrator.methods.grid import Grid
 from orchestrator.model import Variable
-from tests.designs import linear, offset, variables
 
 # L1, W1, L2 and W2 from two normals that the pair shares and two for each device.
 UNITS = np.array([1e-9, 1e3, 1e-9, 1e3])

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
+from oracles import limit_states as states
+from oracles.calibration import calibrate
+from oracles.limit_states import SIX_SIGMA, LimitState, variables
 from orchestrator.estimators.weighted import weighted_moments
 from orchestrator.methods import high_sigma
-from tests import limit_states as states
-from tests.calibration import calibrate
-from tests.limit_states import SIX_SIGMA, LimitState, variables
 
 run = partial(high_sigma.run, samples=10_000, precision=0.1)
 SLOW = {"rotated", "rotated curved", "many weak bends", "binary curved", "wedge", "noisy"}

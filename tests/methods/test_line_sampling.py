@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
+from oracles import joint_cases, leakage_delay
+from oracles import limit_states as states
+from oracles.calibration import calibrate
+from oracles.limit_states import LimitState, named, variables
 from orchestrator.methods import line_sampling
 from orchestrator.methods.problem import Limit
-from tests import joint_cases, leakage_delay
-from tests import limit_states as states
-from tests.calibration import calibrate
-from tests.limit_states import LimitState, named, variables
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -2,9 +2,9 @@ from functools import partial
 
 import pytest
 
+from oracles import limit_states as states
+from oracles.calibration import calibrate
 from orchestrator.methods import min_norm
-from tests import limit_states as states
-from tests.calibration import calibrate
 
 run = partial(min_norm.run, samples=5000, precision=0.1)
 

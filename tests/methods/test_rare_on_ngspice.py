@@ -5,8 +5,8 @@ import pytest
 from scipy.special import ndtr
 
 import orchestrator
+from oracles.formula_model import no_report  # noqa: F401
 from orchestrator.errors import InputError
-from tests.formula_model import no_report  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

@@ -3,10 +3,10 @@ from functools import partial
 import numpy as np
 import pytest
 
+from oracles import limit_states as states
+from oracles.calibration import calibrate, informed_by
+from oracles.limit_states import LimitState, variables
 from orchestrator.methods import scaled_sigma
-from tests import limit_states as states
-from tests.calibration import calibrate, informed_by
-from tests.limit_states import LimitState, variables
 
 run = partial(scaled_sigma.run, samples=10_000, precision=0.1)
 

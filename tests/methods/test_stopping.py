@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from oracles.designs import bad_lots, by_lot, exact_outcomes, linear, repeat, variables
 from orchestrator.methods.designs import build_design
 from orchestrator.methods.stopping import StoppingRule
 from orchestrator.study.methods import Method, Target
 from orchestrator.study.variation import Plan
-from tests.designs import bad_lots, by_lot, exact_outcomes, linear, repeat, variables
 
 TARGET = Target.model_validate({"yield": "95%", "stop_early": True})
 

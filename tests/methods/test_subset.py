@@ -3,10 +3,10 @@ from functools import partial
 import numpy as np
 import pytest
 
+from oracles import limit_states as states
+from oracles.calibration import calibrate
+from oracles.limit_states import LimitState, variables
 from orchestrator.methods import subset
-from tests import limit_states as states
-from tests.calibration import calibrate
-from tests.limit_states import LimitState, variables
 
 run = partial(subset.run, samples=30_000, precision=0.2)
 

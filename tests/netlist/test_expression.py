@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oracles.decks import plain
 from orchestrator.errors import InputError, Place
 from orchestrator.netlist.expression import literal, parse
 from orchestrator.netlist.hierarchy import definitions
@@ -10,7 +11,6 @@ from orchestrator.netlist.reader import parse_deck
 from orchestrator.variation.draws import Draws, Site
 from orchestrator.variation.formula import Graph
 from orchestrator.variation.scope import Scope
-from tests.decks import plain
 
 pytestmark = pytest.mark.ngspice
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from oracles.formula_model import Formula, run_formula
 from orchestrator import SimulationError
+from orchestrator.commands.run import Interrupted
 from orchestrator.model import Rows
 from orchestrator.report.verdict import headline
-from orchestrator.workflows.run import Interrupted
-from tests.formula_model import Formula, run_formula
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -14,15 +14,15 @@ from selenium import webdriver
 from typer.testing import CliRunner
 
 from orchestrator.cli import app
+from orchestrator.comparison.compare import compare
+from orchestrator.comparison.formats import page
 from orchestrator.report import metric_plots
-from orchestrator.report.comparison_formats import page
 from orchestrator.report.extremes import worst_samples
 from orchestrator.report.html import write_report
 from orchestrator.report.terminal import print_summary
 from orchestrator.report.verdict import headline
 from orchestrator.store import Failure
 from orchestrator.study import Spec
-from orchestrator.workflows.compare import compare
 from tests.dividers import DECK, HOSTILE, SIGMA, divider
 
 RARE = {"out": {"max": 1 + 4 * SIGMA}}

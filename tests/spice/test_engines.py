@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from oracles.decks import BSIM, at, compiled, ngspice_prints, normals, plain, warned
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.spice import SpiceModel
 from orchestrator.variation import formula
-from tests.decks import BSIM, at, compiled, ngspice_prints, normals, plain, warned
 
 pytestmark = pytest.mark.ngspice
 

@@ -9,9 +9,9 @@ import numpy as np
 import psutil
 import pytest
 
+from oracles.decks import BSIM, compiled, normals, warned
 from orchestrator.errors import SimulationError
 from orchestrator.model import Status
-from tests.decks import BSIM, compiled, normals, warned
 
 pytestmark = pytest.mark.ngspice
 

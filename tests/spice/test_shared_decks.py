@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from oracles.decks import compiled, names_of, normals, own_monte_carlo, plain, sampled, warned
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.model import Status
-from tests.decks import compiled, names_of, normals, own_monte_carlo, plain, sampled, warned
 
 pytestmark = pytest.mark.ngspice
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from oracles.decks import at, compiled, ngspice_prints, warned
 from orchestrator.errors import InputError
 from orchestrator.model import Status
-from tests.decks import at, compiled, ngspice_prints, warned
 
 pytestmark = pytest.mark.ngspice
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from orchestrator.errors import InputError
-from tests.decks import (
+from oracles.decks import (
     BSIM,
     at,
     compiled,
@@ -15,6 +14,7 @@ from tests.decks import (
     sampled,
     warned,
 )
+from orchestrator.errors import InputError
 
 pytestmark = pytest.mark.ngspice
 

@@ -9,8 +9,8 @@ import pytest
 
 import orchestrator
 from orchestrator.errors import InputError
+from orchestrator.sampling.prepare import restore
 from orchestrator.store.parts import Parts, keys_of
-from orchestrator.workflows.prepare import restore
 
 STORED = Path(__file__).with_name("format1")
 

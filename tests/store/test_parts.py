@@ -4,11 +4,11 @@ import struct
 import numpy as np
 import pytest
 
+from oracles.formula_model import Formula
 from orchestrator.store import parts as parts_module
 from orchestrator.store.inputs import inputs_writer, read_inputs
 from orchestrator.store.parts import Parts, keys_of
 from orchestrator.store.tables import DamagedError, read_rows
-from tests.formula_model import Formula
 
 ABOUT = Formula().about
 POINTS = np.random.default_rng(1).standard_normal((400, 3)).astype(np.float32)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from oracles.decks import BSIM, at, compiled, names_of, normals, plain, warned
 from orchestrator.errors import InputError
 from orchestrator.model import Status
-from tests.decks import BSIM, at, compiled, names_of, normals, plain, warned
 
 pytestmark = pytest.mark.ngspice
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from oracles.decks import at, compiled, names_of, own_monte_carlo, sampled, warned
 from orchestrator.errors import InputError
 from orchestrator.study import Corner
-from tests.decks import at, compiled, names_of, own_monte_carlo, sampled, warned
 
 pytestmark = pytest.mark.ngspice
 

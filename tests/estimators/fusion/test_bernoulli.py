@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import betabinom, binom
 
+from oracles.fusion_problems import counted_samples_worth, yield_coverage
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.fusion.bernoulli import fuse_counts, fuse_verdicts, yield_interval
-from tests.fusion_problems import counted_samples_worth, yield_coverage
 
 
 def test_the_worked_example_of_the_paper():

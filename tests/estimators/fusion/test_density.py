@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from oracles.fusion_problems import density_error, kernel_error
 from orchestrator.errors import InputError
 from orchestrator.estimators.fusion.cosines import basis, fit_series
 from orchestrator.estimators.fusion.curves import kernel_density, quantile_bounds
 from orchestrator.estimators.fusion.density import fuse_density
-from tests.fusion_problems import density_error, kernel_error
 
 RNG = np.random.default_rng(1)
 EARLY, LATE = RNG.gamma(8, size=5000), RNG.gamma(8, size=2000)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from oracles.fusion_problems import mean_saving, moment_coverage
 from orchestrator.estimators.fusion.moments import fuse_moments, shrunk_mean, shrunk_std
-from tests.fusion_problems import mean_saving, moment_coverage
 
 EARLY = np.random.default_rng(1).normal(size=5000)
 LATE = np.array([0.9, 1.7, -0.2, 1.1, 0.4])

@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from oracles import joint_cases as cases
+from oracles import leakage_delay
+from oracles.joint_cases import analyse
 from orchestrator.errors import InputError
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.joint.analysis import joint_yield
 from orchestrator.estimators.joint.marginals import Bound
-from tests import joint_cases as cases
-from tests import leakage_delay
-from tests.joint_cases import analyse
 
 pytestmark = pytest.mark.filterwarnings("error")
 

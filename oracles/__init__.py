@@ -1,0 +1,1 @@
+"""Known answers and test rigs, which the tests and the benchmarks share."""

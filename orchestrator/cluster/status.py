@@ -1,0 +1,174 @@
+"""How far a run is, and how to stop its jobs."""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from orchestrator.cluster import slurm
+from orchestrator.cluster.jobs import failure_of
+from orchestrator.cluster.rounds import stored_outcomes
+from orchestrator.cluster.slurm import Job, SlurmError
+from orchestrator.cluster.submission import Outcome, Submission
+from orchestrator.estimators.binomial import clopper_pearson
+from orchestrator.estimators.estimate import Estimate
+from orchestrator.sampling.prepare import restore
+from orchestrator.sampling.session import Session
+from orchestrator.store import layout
+from orchestrator.store.run import read_study
+from orchestrator.store.summary import Summary
+
+CANCELLED = Outcome("it was cancelled", 130)
+CANCEL_SECONDS = 60
+
+State = Literal["complete", "running", "queued", "failed", "cancelled", "unfinished"]
+
+
+@dataclass(frozen=True, slots=True)
+class FailedTask:
+    """A task that left the queue without finishing. Later rounds make up for it."""
+
+    round: int
+    task: int
+    reason: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RunStatus:
+    """A run at this moment, be it local or on a cluster."""
+
+    state: State
+    reason: str
+    simulations: int
+    budget: int
+    failure: Estimate | None
+    """The estimate so far."""
+    round: int
+    jobs: tuple[Job, ...]
+    failed_tasks: tuple[FailedTask, ...]
+
+
+def status(run: str | os.PathLike[str]) -> RunStatus:
+    """Read the run directory and Slurm's queue. Nothing is written."""
+    folder = Path(run)
+    layout.read_manifest(folder)
+    submission, jobs, reason = Submission.latest(folder), [], ""
+    try:
+        jobs = live_jobs(submission)
+    except SlurmError as error:
+        reason = f"the queue cannot be seen from here: {error}"
+    summary = None
+    if (folder / layout.SUMMARY).exists():
+        summary = layout.read_json(folder / layout.SUMMARY, Summary)
+    state: State = "unfinished"
+    failure: Estimate | None
+    if summary is not None and summary.complete:
+        state, reason = "complete", ""
+        done, budget, failure = summary.simulations, summary.simulations, summary.failure
+    else:
+        done, budget, failure = progress_of(folder, submission)
+        if submission is not None and not reason:
+            state, reason = _state(submission, jobs)
+    return RunStatus(
+        state=state,
+        reason=reason,
+        simulations=done,
+        budget=budget,
+        failure=failure,
+        round=submission.rounds if submission else 0,
+        jobs=tuple(jobs),
+        failed_tasks=_failed_tasks(submission, jobs) if submission else (),
+    )
+
+
+def cancel(run: str | os.PathLike[str]) -> int:
+    """Stop the jobs of this run and of no other, and say how many. Their rows so far are kept."""
+    layout.read_manifest(Path(run))
+    submission = Submission.latest(Path(run))
+    if submission is None or not (jobs := live_jobs(submission)):
+        return 0
+    if submission.outcome() is None:
+        submission.end(CANCELLED)  # first, so that a driver that slips through queues nothing
+    deadline = time.monotonic() + CANCEL_SECONDS
+    while live_jobs(submission) and time.monotonic() < deadline:
+        slurm.cancel(submission.job_name)
+        time.sleep(0.5)
+    return len(jobs)
+
+
+def live_jobs(submission: Submission | None) -> list[Job]:
+    return [] if submission is None or submission.copied else slurm.queued(submission.job_name)
+
+
+def why_it_stopped(submission: Submission) -> str:
+    """For a submission that has left the queue without an outcome."""
+    number = submission.rounds
+    words = submission.last_words(number, None)
+    if words is None and not (submission.folder(number) / "queued").exists():
+        return f"round {number} could not be queued: {submission.last_words(number - 1, None)}"
+    if words is None:
+        return "its driver job was cancelled before it started"
+    return f"its driver job ended with: {words}" if words else "its driver job was killed"
+
+
+def _state(submission: Submission, jobs: list[Job]) -> tuple[State, str]:
+    outcome = submission.outcome()
+    if outcome == CANCELLED:
+        return "cancelled", ""
+    if outcome is not None:
+        return "failed" if outcome.reason else "unfinished", outcome.reason
+    if not jobs:
+        return "failed", why_it_stopped(submission)
+    state: State = "queued" if all(job.state == "PENDING" for job in jobs) else "running"
+    driven = any(job.task is None for job in jobs)
+    return state, "" if driven else "its driver job is gone, so it must be submitted again"
+
+
+def _failed_tasks(submission: Submission, jobs: list[Job]) -> tuple[FailedTask, ...]:
+    live, last = {job.task for job in jobs}, submission.rounds
+    return tuple(
+        FailedTask(number, task, reason)
+        for number in range(1, last + 1)
+        if (submission.folder(number) / "queued").exists()
+        for task in range(len(submission.order(number).tasks))
+        if (number < last or task not in live) and (reason := failure_of(submission, number, task))
+    )
+
+
+def progress_of(folder: Path, submission: Submission | None) -> tuple[int, int, Estimate | None]:
+    """The simulations that an unfinished run has, its budget, and its estimate so far."""
+    if submission is not None and submission.outcome() is None:
+        study, manifest = submission.study, submission.frozen.manifest
+    else:
+        manifest = layout.read_manifest(folder)
+        study = read_study(folder, manifest)
+    with restore(folder, study, manifest) as prepared:
+        session = Session(prepared, None)
+        with session.storing(folder, read_only=True):
+            if session.rule is None:
+                session.sample()
+                failure = session.tally.worst_interim
+            else:
+                rounds = submission.rounds if submission else 0
+                reach = submission.order(rounds).reach if submission and rounds else {}
+                failure = _count_stored(session, max(reach.values(), default=0))
+        return session.tally.progress.done, session.tally.progress.budget, failure
+
+
+def _count_stored(session: Session, reach: int) -> Estimate | None:
+    """Tasks leave gaps up to `reach`; past it, the samples end at the first empty batch."""
+    assert session.rule is not None
+    pieces = []
+    for first, known, failed in stored_outcomes(session, 0, session.budget):
+        pieces.append(failed[known])
+        if first >= reach and not known.any():
+            break
+    failed = np.concatenate(pieces)
+    if not len(failed) or not session.study.specs:
+        return None
+    if session.study.method.name == "monte-carlo":
+        return session.rule.estimate(failed)
+    return clopper_pearson(failed.sum(), len(failed))  # with gaps, a design has lost its balance

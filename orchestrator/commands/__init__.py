@@ -1,0 +1,1 @@
+"""The plain verbs, start to end."""

@@ -1,0 +1,96 @@
+"""One nominal simulation of a study, and what a run of it would meet."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from orchestrator.display.console import counted, probability, quantity
+from orchestrator.errors import InputError
+from orchestrator.execution.workers import core_count
+from orchestrator.model import Description, Variable
+from orchestrator.sampling.judging import meets
+from orchestrator.sampling.prepare import (
+    NOTHING_MEASURED,
+    NOTHING_VARIES,
+    Prepared,
+    prepare,
+    resolve_study,
+)
+from orchestrator.sampling.strategy import fixed_rule, validate_adaptive, validate_prior
+from orchestrator.study import Study, StudyLike
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """What `check` found."""
+
+    study: Study
+    corners: dict[str, Description]
+    variables: tuple[Variable, ...]
+    simulations: int
+    """The most that a run would take, over all corners."""
+    cores: int
+    seconds: float
+    """How long those would take on the `cores`."""
+    warnings: tuple[str, ...]
+
+
+def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) -> Check:
+    """Raises if the study is invalid or its nominal does not simulate, and warns of the rest."""
+    cores = core_count(jobs)
+    with prepare(resolve_study(study), engine=engine) as prepared:
+        warnings = [*prepared.warnings, *_nominal_warnings(prepared)]
+        budget = prepared.study.method.samples
+        try:
+            validate_prior(prepared.study)
+        except InputError as error:
+            warnings.append(str(error))
+        if all(model.about.variables for model in prepared.models.values()):
+            try:
+                budget, remarks = _try_method(prepared)
+                warnings += [*remarks, *_target_warnings(prepared.study, budget)]
+            except InputError as error:
+                warnings.append(f"a run would be refused: {error}")
+        corners = {name: model.about for name, model in prepared.models.items()}
+        return Check(
+            study=prepared.study,
+            corners=corners,
+            variables=prepared.variables,
+            simulations=budget * len(corners),
+            cores=cores,
+            seconds=budget * sum(about.seconds for about in corners.values()) / cores,
+            warnings=tuple(dict.fromkeys(warnings)),
+        )
+
+
+def _nominal_warnings(prepared: Prepared) -> Iterator[str]:
+    for corner, model in prepared.models.items():
+        if not model.about.variables:
+            yield prepared.at(corner, NOTHING_VARIES)
+        if not model.about.metrics:
+            yield NOTHING_MEASURED
+        for name, spec in prepared.study.specs.items():
+            if not meets(spec, value := model.about.nominal.get(name)):
+                found = "is not measured" if value is None else f"is {quantity(value)}"
+                yield prepared.at(corner, f"the nominal circuit misses a spec: {name} {found}")
+
+
+def _try_method(prepared: Prepared) -> tuple[int, tuple[str, ...]]:
+    """The samples that the method takes at most, and its warnings."""
+    method = prepared.study.method
+    if method.adaptive:
+        validate_adaptive(prepared)
+    elif method.name != "monte-carlo" or prepared.study.variation.plan:  # else spare scipy's import
+        design = fixed_rule(prepared).design
+        return design.count, design.warnings
+    return method.samples, ()
+
+
+def _target_warnings(study: Study, budget: int) -> Iterator[str]:
+    target = None if study.method.adaptive else study.target
+    # With no failure at all, the exact interval still reaches to about 3.7 / samples.
+    if target is not None and 3.69 / budget > target.failure:
+        yield (
+            f"{counted(budget, 'sample')} cannot show a failure probability below "
+            f"{probability(target.failure)}; that takes about {3.7 / target.failure:,.0f}, "
+            "or `method: high-sigma`"
+        )

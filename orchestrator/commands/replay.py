@@ -1,0 +1,155 @@
+"""One sample of a run, as a deck that plain ngspice runs."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.arrays import Floats
+from orchestrator.circuits.models import restore_model
+from orchestrator.display.console import printable
+from orchestrator.errors import InputError, Place, nearest_or_all
+from orchestrator.files.atomic import write_atomic
+from orchestrator.model import Status, Variable
+from orchestrator.report.extremes import worst_samples
+from orchestrator.report.findings import limits_text
+from orchestrator.sampling.inputs import points_of
+from orchestrator.sampling.judging import meets
+from orchestrator.spice import SpiceModel
+from orchestrator.store import Run, RunLike, open_run
+
+_LISTED = 10
+_BLOCK = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Replay:
+    """A sample, and the deck that repeats it."""
+
+    sample: int
+    corner: str
+    passed: bool
+    metrics: dict[str, float | None]
+    """As the run stored them; None where there is no measurement."""
+    header: tuple[str, ...]
+    """The comment at the top of the deck: those values, and the largest deviations."""
+    deck: Path
+
+
+def replay(
+    run: RunLike,
+    out: str | os.PathLike[str],
+    *,
+    sample: int | None = None,
+    worst: str | None = None,
+    most_likely: bool = False,
+    corner: str | None = None,
+    plot: str | os.PathLike[str] | None = None,
+    signals: Sequence[str] = (),
+) -> Replay:
+    """Write the deck of one `sample`, of the `worst` for a metric, or of the `most_likely` failure.
+
+    The corner defaults to that of the worst value for `worst`, and else to the run's worst. With
+    `plot`, the sample's `signals` are also drawn there, over those of the nominal circuit.
+    """
+    if (sample is not None) + (worst is not None) + most_likely != 1:
+        raise InputError("choose the sample with one of --sample N, --worst METRIC, --most-likely")
+    if signals and plot is None:
+        raise InputError("--signal chooses what --plot draws; give --plot FILE too")
+    run = open_run(run)
+    if worst is not None:
+        corner, sample = _worst(run, worst, corner)
+    corner = run.corner_named(corner)
+    if sample is None:
+        sample = _most_likely(run, corner)
+    point = points_of(run, corner, [sample])[0]
+    found = _describe(run, corner, sample, point, Path(out))
+    with contextlib.closing(restore_model(run.model_json(corner))) as model:
+        if not isinstance(model, SpiceModel):
+            raise InputError(
+                "this run is of a gate-level model, which has no deck for a sample; "
+                "`spiceyield export RUN FILE --inputs` gives the sample's variables",
+                Place(str(run.folder)),
+            )
+        write_atomic(found.deck, model.sample_deck(point, found.header))
+        if plot is not None:
+            measured = "\n".join([*run.study.metrics.values(), run.about(corner).deck])
+            _draw(model, point, Path(plot), f"sample {sample}", signals, measured)
+    return found
+
+
+def _draw(
+    model: SpiceModel, point: Floats, path: Path, title: str, signals: Sequence[str], measured: str
+) -> None:
+    from orchestrator.report.waveforms import draw_waveforms  # matplotlib is slow to import
+
+    nominal, sample = model.waveforms(np.zeros_like(point)), model.waveforms(point)
+    draw_waveforms(nominal, sample, path, title=title, signals=signals, measured=measured)
+
+
+def _worst(run: Run, metric: str, corner: str | None) -> tuple[str, int]:
+    corners = run.corners if corner is None else (run.corner_named(corner),)
+    known = {name.lower(): name for each in corners for name in run.about(each).metrics}
+    if (name := known.get(metric.lower())) is None:
+        advice = nearest_or_all(metric, known.values())
+        raise InputError(f"the run has no metric '{metric}'{advice}", Place(str(run.folder)))
+    samples = {each: run.samples(each) for each in corners}
+    for extreme in worst_samples(samples, name, run.study.specs.get(name), 1):
+        return extreme.corner, extreme.sample
+    cause = f"no sample measured {name}, so none is the worst; choose one with --sample"
+    raise InputError(cause, Place(str(run.folder)))
+
+
+def _most_likely(run: Run, corner: str) -> int:
+    """The failing sample nearest the nominal circuit, as the method found it or as sampled."""
+    regions = run.summary.at(corner).details.get("regions", ())
+    if known := [region for region in regions if region.get("sample") is not None]:
+        return int(min(known, key=lambda region: region["distance"])["sample"])
+    failing = np.flatnonzero(~run.samples(corner).passed)
+    if not len(failing):
+        cause = "no sample failed; --worst METRIC gives the one that came nearest"
+        raise InputError(cause, Place(str(run.folder)))
+    blocks = np.array_split(failing, 1 + len(failing) // _BLOCK)
+    distances = [np.linalg.norm(points_of(run, corner, block), axis=1) for block in blocks]
+    return int(failing[np.concatenate(distances).argmin()])
+
+
+def _describe(run: Run, corner: str, sample: int, point: Floats, deck: Path) -> Replay:
+    samples, summary = run.samples(corner), run.summary
+    stored = {name: float(values[sample]) for name, values in samples.metrics.items()}
+    metrics = {name: None if np.isnan(value) else value for name, value in stored.items()}
+    passed, status = bool(samples.passed[sample]), Status(samples.status[sample])
+    where = f" at corner {corner}" if summary.corners else ""
+    outcome = (", which passes" if passed else ", which fails") if run.study.specs else ""
+    origin = f"{summary.method}, seed {summary.seed}"
+    header = [f"Sample {sample} of {summary.name}{where} ({origin}){outcome}."]
+    if note := samples.notes.get(sample):
+        header.append(f"In the run ({status.name.lower()}): {note[:300]}")
+    header += ["Stored values:", *_stored(run, metrics)]
+    header += ["Largest deviations:", *_deviations(run.about(corner).variables, point)]
+    return Replay(sample, corner, passed, metrics, tuple(map(printable, header)), deck)
+
+
+def _stored(run: Run, metrics: dict[str, float | None]) -> Iterator[str]:
+    for name, value in metrics.items():
+        line = f"  {name}: {'not measured' if value is None else f'{value:.6e}'}"
+        if spec := run.study.specs.get(name):
+            verb = "meets" if meets(spec, value) else "MISSES"
+            line += f" ({verb} {limits_text(spec.min, spec.max)})"
+        yield line
+
+
+def _deviations(variables: Sequence[Variable], point: Floats) -> Iterator[str]:
+    largest = np.argsort(-np.abs(point), kind="stable")[:_LISTED].tolist()
+    for column in largest:
+        variable = variables[column]
+        seen = float(variable.variate(point[column : column + 1])[0])
+        amount = (
+            f"{seen:+.2f} sigma"
+            if variable.distribution == "normal"
+            else f"{seen:+.0%} of its range"
+        )
+        yield f"  {variable.name}: {amount}"

@@ -1,0 +1,125 @@
+"""Run a study, or continue it."""
+
+import contextlib
+import errno
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from orchestrator.commands.publish import publish
+from orchestrator.errors import InputError, Place, SimulationError
+from orchestrator.execution.workers import Workers, core_count, local_workers
+from orchestrator.sampling.prepare import (
+    Prepared,
+    one_blas_thread,
+    prepare,
+    require_something_to_sample,
+    resolve_study,
+)
+from orchestrator.sampling.progress import Listener
+from orchestrator.sampling.session import Session
+from orchestrator.sampling.strategy import validate_prior
+from orchestrator.store import Run, directory, layout
+from orchestrator.study import Study, StudyLike
+
+Folder = str | os.PathLike[str]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, raised again once all that was simulated is safe in `run`."""
+
+    def __init__(self, run: Run) -> None:
+        super().__init__()
+        self.run = run
+
+
+def run(
+    study: StudyLike,
+    out: Folder | None = None,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    engine: str = "auto",
+    scheduler: str | None = None,
+    progress: Listener | None = None,
+) -> Run:
+    """Simulate what the study needs and `out` does not hold yet, and write the summary and report.
+
+    `out` defaults to `runs/<study name>`, and `jobs` to all available cores. With `scheduler`, the
+    address of a Dask scheduler, its workers simulate instead.
+    """
+    resolved = resolve_study(study, samples=samples, seed=seed)
+    folder, jobs = run_folder(resolved, out), core_count(jobs)
+    listener = progress or Listener()
+    with prepare(resolved, engine=engine) as prepared:
+        require_something_to_sample(prepared)
+        with _workers(prepared, jobs, scheduler, listener) as workers:
+            return sample_into(folder, Session(prepared, workers, listener), set_aside=out is None)
+
+
+def sample_into(folder: Path, session: Session, *, set_aside: bool = False) -> Run:
+    """However the sampling ends, leave a summary of as much as there is."""
+    with (
+        holding(session.prepared, folder, session.listener, set_aside=set_aside),
+        session.storing(folder),
+        one_blas_thread(),
+    ):
+        try:
+            session.sample()
+            return publish(session, folder)
+        except KeyboardInterrupt:
+            session.complete = False
+            raise Interrupted(publish(session, folder)) from None
+        except SimulationError:
+            with contextlib.suppress(OSError):
+                publish(session, folder)
+            raise
+
+
+def run_folder(study: Study, out: Folder | None) -> Path:
+    """Where the run of `study` goes, given that its prior can be used."""
+    name = re.sub(r"^\.|[/\\\x00-\x1f]", "_", study.name)[:100]
+    folder = Path("runs", name) if out is None else Path(os.path.expanduser(out))  # noqa: PTH111
+    prior = study.method.prior
+    if prior is not None and layout.home_of(prior).resolve() == folder.resolve():
+        raise InputError("this is the study's prior; choose another --out", Place(str(folder)))
+    validate_prior(study)
+    return folder
+
+
+@contextlib.contextmanager
+def holding(
+    prepared: Prepared, folder: Path, listener: Listener, *, set_aside: bool = False
+) -> Iterator[None]:
+    """Take `folder` for the study, and freeze its circuits there."""
+
+    def tell(moved: Path) -> None:
+        listener.notice(f"the circuit has changed, so the earlier run was moved to {moved}")
+
+    manifest = directory.manifest_of(prepared.study, prepared.models)
+    try:
+        with directory.claim(folder, manifest, set_aside=tell if set_aside else None):
+            directory.write_study(folder, manifest, prepared.study)
+            for model in prepared.models.values():
+                directory.write_circuit(folder, model)
+            yield
+    except OSError as error:
+        advice = "choose another --out"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            advice = "make room, and the same command continues from what was saved"
+        elif not str(error.filename).startswith((str(folder), *map(str, folder.parents[:-1]))):
+            raise
+        cause = f"cannot write the run: {error.strerror or error}; {advice}"
+        raise InputError(cause, Place(str(folder))) from None
+
+
+def _workers(
+    prepared: Prepared, jobs: int, scheduler: str | None, listener: Listener
+) -> contextlib.AbstractContextManager[Workers]:
+    if scheduler is None:
+        return local_workers(jobs)
+    from orchestrator.execution.dask import dask_workers
+
+    return dask_workers(scheduler, prepared.models.values(), listener.notice)

@@ -1,0 +1,1 @@
+"""Is a revision worse: pairing, tests, baselines, and their text and plots."""

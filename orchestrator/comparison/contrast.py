@@ -1,0 +1,248 @@
+"""Two revisions held against each other: which samples pair, which tests apply, what they find."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orchestrator.arrays import Bools, Floats, Ints
+from orchestrator.comparison.baseline import Baseline
+from orchestrator.comparison.mismatches import edits_of, notes_on
+from orchestrator.comparison.result import Basis, Comparison, CornerChange, Flip, Revision
+from orchestrator.errors import InputError
+from orchestrator.estimators.change import Standard
+from orchestrator.estimators.metric_change import Limits, MetricChange, Shift, compare_metric
+from orchestrator.estimators.yield_change import (
+    YieldChange,
+    compare_counts,
+    compare_flips,
+    compare_intervals,
+    counted_failure,
+)
+from orchestrator.store import MetricSummary
+
+
+@dataclass(frozen=True, slots=True)
+class _Side:
+    """One revision at one corner, with its metrics spelled as the new revision spells them."""
+
+    metrics: dict[str, Floats]
+    missed: dict[str, Bools]
+    errored: Bools
+    failed: Bools
+    lots: Ints | None
+
+
+@dataclass(frozen=True, slots=True)
+class _Match:
+    """A corner that both revisions have."""
+
+    old: str
+    """The base's name for it."""
+    metrics: dict[str, str]
+    """The base's spelling of each metric that both measure."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Found:
+    corners: dict[str, CornerChange]
+    overall: YieldChange | None
+    tests: int
+    identical: bool
+
+
+def contrast(base: Baseline, new: Baseline, *, tolerance: float) -> Comparison:
+    """Where samples allow it, both revisions are held to the new one's specs."""
+    corners, basis = _shared_corners(base, new), _basis(base, new)
+    matches = {
+        name: _Match(old, _shared_metrics(base, old, new, name)) for name, old in corners.items()
+    }
+    counts = _count(base, corners.values()), _count(new, corners)
+    if basis == "paired":
+        counts = min(counts), min(counts)
+    if basis == "intervals":
+        found = _by_intervals(base, new, matches, tolerance)
+    else:
+        found = _by_samples(base, new, matches, counts, basis, tolerance)
+    return Comparison(
+        base=_revision(base, counts[0]),
+        new=_revision(new, counts[1]),
+        basis=basis,
+        tolerance=tolerance,
+        tests=found.tests,
+        corners=found.corners,
+        overall=found.overall,
+        identical=found.identical,
+        units=new.header.units,
+        edits=tuple(edits_of(base, new, corners)),
+        notes=tuple(notes_on(base, new, basis, found.corners)),
+    )
+
+
+def _shared_corners(base: Baseline, new: Baseline) -> dict[str, str]:
+    """The base's name for each corner of the new revision that both have."""
+    before, after = list(base.header.corners), list(new.header.corners)
+    if len(before) == len(after) == 1:
+        return {after[0]: before[0]}
+    if shared := {corner: corner for corner in after if corner in before}:
+        return shared
+    raise InputError(f"the runs have no corner in common: {_both(before, after)}")
+
+
+def _shared_metrics(base: Baseline, old: str, new: Baseline, corner: str) -> dict[str, str]:
+    before, after = list(base.header.corners[old].metrics), list(new.header.corners[corner].metrics)
+    spelled = {name.lower(): name for name in before}
+    if shared := {name: spelled[name.lower()] for name in after if name.lower() in spelled}:
+        return shared
+    raise InputError(f"the runs have no metric in common: {_both(before, after)}")
+
+
+def _both(before: list[str], after: list[str]) -> str:
+    base, new = (", ".join(names[:8]) + ", …" * (len(names) > 8) for names in (before, after))
+    return f"the base has {base}, and the new one has {new}"
+
+
+def _basis(base: Baseline, new: Baseline) -> Basis:
+    if not (base.columns and new.columns):
+        return "intervals"
+    shared = base.makeup.draws.items() & new.makeup.draws.items()
+    return "paired" if shared and base.header.lot == new.header.lot else "independent"
+
+
+def _count(revision: Baseline, corners: Iterable[str]) -> int:
+    count = min(revision.header.corners[corner].samples for corner in corners)
+    if count < 1:
+        raise InputError(f"'{revision.header.name}' has no samples yet; run it to its end")
+    return count
+
+
+def _revision(revision: Baseline, samples: int) -> Revision:
+    folder = None if revision.folder is None else str(revision.folder)
+    return Revision(revision.header.name, revision.header.method, samples, folder)
+
+
+def _by_samples(
+    base: Baseline,
+    new: Baseline,
+    matches: dict[str, _Match],
+    counts: tuple[int, int],
+    basis: Basis,
+    tolerance: float,
+) -> _Found:
+    shared = {metric for match in matches.values() for metric in match.metrics}
+    specs = {name: limits for name, limits in new.header.specs.items() if name in shared}
+    limits = sum(limit is not None for pair in specs.values() for limit in pair)
+    several = len(matches) > 1
+    standard = Standard(len(matches) * (1 + limits) + several if specs else 0, tolerance)
+    before = [_side(base, match.old, match.metrics, specs, counts[0]) for match in matches.values()]
+    after = [
+        _side(new, name, {metric: metric for metric in match.metrics}, specs, counts[1])
+        for name, match in matches.items()
+    ]
+    corners = {
+        name: _at_corner(old, now, specs, basis, standard)
+        for name, old, now in zip(matches, before, after, strict=True)
+    }
+    overall = None
+    if specs and several:
+        overall = _yield(_in_any_corner(before), _in_any_corner(after), basis, standard)
+    return _Found(corners, overall, standard.tests, all(map(_same_samples, before, after)))
+
+
+def _side(
+    revision: Baseline, corner: str, spelling: dict[str, str], specs: dict[str, Limits], count: int
+) -> _Side:
+    columns, lot = revision.columns[corner], revision.header.lot
+    metrics = {name: columns.metrics[own][:count] for name, own in spelling.items()}
+    missed = {name: _missed(metrics[name], specs[name]) for name in specs if name in metrics}
+    errored = columns.errored[:count]
+    failed = np.logical_or.reduce([errored, *missed.values()])
+    return _Side(metrics, missed, errored, failed, np.arange(count) // lot if lot > 1 else None)
+
+
+def _missed(values: Floats, limits: Limits) -> Bools:
+    low, high = limits
+    inside = (values >= (-np.inf if low is None else low)) & (
+        values <= (np.inf if high is None else high)
+    )
+    return ~inside
+
+
+def _in_any_corner(sides: list[_Side]) -> _Side:
+    return replace(sides[0], failed=np.logical_or.reduce([side.failed for side in sides]))
+
+
+def _at_corner(
+    base: _Side, new: _Side, specs: dict[str, Limits], basis: Basis, standard: Standard
+) -> CornerChange:
+    paired, lots = basis == "paired", (base.lots, new.lots)
+    metrics = {
+        name: compare_metric(
+            base.metrics[name],
+            values,
+            specs.get(name, (None, None)),
+            standard,
+            paired=paired,
+            lots=lots,
+        )
+        for name, values in new.metrics.items()
+    }
+    if not specs:
+        return CornerChange(None, metrics)
+    flips = tuple(_flips(base, new)) if paired else ()
+    return CornerChange(_yield(base, new, basis, standard), metrics, flips)
+
+
+def _yield(base: _Side, new: _Side, basis: Basis, standard: Standard) -> YieldChange:
+    if basis == "paired":
+        return compare_flips(base.failed, new.failed, standard, lots=new.lots)
+    if base.lots is None and new.lots is None:
+        return compare_counts(base.failed, new.failed, standard)
+    before, after = (counted_failure(side.failed, side.lots) for side in (base, new))
+    return compare_intervals(
+        before, after, standard, samples=min(len(base.failed), len(new.failed))
+    )
+
+
+def _flips(base: _Side, new: _Side) -> Iterator[Flip]:
+    for sample in np.flatnonzero(base.failed != new.failed).tolist():
+        broke = bool(new.failed[sample])
+        failing = new if broke else base
+        metric = next((name for name, missed in failing.missed.items() if missed[sample]), None)
+        if metric is None or failing.errored[sample]:
+            yield Flip(sample, broke, None, None, None)
+        else:
+            before, after = (float(side.metrics[metric][sample]) for side in (base, new))
+            yield Flip(sample, broke, metric, before, after)
+
+
+def _same_samples(base: _Side, new: _Side) -> bool:
+    return np.array_equal(base.failed, new.failed) and all(
+        np.array_equal(base.metrics[name], values, equal_nan=True)
+        for name, values in new.metrics.items()
+    )
+
+
+def _by_intervals(
+    base: Baseline, new: Baseline, matches: dict[str, _Match], tolerance: float
+) -> _Found:
+    standard, corners, identical = Standard(len(matches), tolerance), {}, True
+    for name, match in matches.items():
+        before, after = base.header.corners[match.old], new.header.corners[name]
+        identical &= before == after
+        moments = {
+            metric: _moments(before.metrics[own], after.metrics[metric])
+            for metric, own in match.metrics.items()
+        }
+        change = None
+        if before.failure and after.failure:
+            # More points narrow a grid's bracket by no law that would tell how many are needed.
+            grid = "grid" in (base.header.method, new.header.method)
+            samples = None if grid else max(before.samples, after.samples)
+            change = compare_intervals(before.failure, after.failure, standard, samples=samples)
+        corners[name] = CornerChange(change, moments)
+    return _Found(corners, None, standard.tests, identical)
+
+
+def _moments(base: MetricSummary, new: MetricSummary) -> MetricChange:
+    return MetricChange(Shift(base.mean, new.mean), Shift(base.std, new.std), Shift())

@@ -1,0 +1,1 @@
+"""Units, tables, plot style and the page's frame."""

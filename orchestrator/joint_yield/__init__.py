@@ -1,0 +1,1 @@
+"""The yield of several limits at once, with its text and plot."""

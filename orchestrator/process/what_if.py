@@ -1,0 +1,195 @@
+"""The spread and the yield if one level of the process had less variance."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.arrays import Floats, Ints
+from orchestrator.errors import InputError, Place, nearest_or_all
+from orchestrator.estimators.attribution import unit_variates
+from orchestrator.estimators.scenario import Outlook, Scenario, WhatIf
+from orchestrator.estimators.surface import Surface
+from orchestrator.methods.designs import build_design
+from orchestrator.methods.narrowing import narrowed
+from orchestrator.methods.stopping import StoppingRule
+from orchestrator.model import LEVELS, Rows, Status
+from orchestrator.sampling.attribution import fit_metrics
+from orchestrator.sampling.inputs import points_of
+from orchestrator.sampling.judging import judge, limits_of
+from orchestrator.sampling.problem import open_problem
+from orchestrator.sampling.progress import Listener
+from orchestrator.store import Run, RunLike, open_run
+from orchestrator.store.tables import join_rows
+
+_BATCH_VALUES = 2**22
+# All that a fit misses may lie in the level that is cut, so even a few percent can mislead.
+_TRUSTED = 0.99
+
+ByLevel = dict[str, Rows]
+
+
+@dataclass(frozen=True, slots=True)
+class _Fit:
+    surface: Surface
+    logarithmic: bool = False
+
+    def moved(self, values: Floats, before: Floats, after: Floats) -> Floats:
+        """Each sample moves as the fit does, and keeps what the fit leaves unexplained."""
+        change = self.surface.predict(after) - self.surface.predict(before)
+        return values * np.exp(change) if self.logarithmic else values + change
+
+
+def what_if(
+    run: RunLike,
+    levels: Sequence[str] = (),
+    *,
+    cut: float = 0.9,
+    simulate: bool = True,
+    jobs: int | None = None,
+    progress: Listener | None = None,
+) -> WhatIf:
+    """Take `cut` of the variance from each of `levels` in turn; by default, from each in the run.
+
+    The run's own draws are narrowed, so that luck largely cancels between the scenarios. The fit of
+    each metric predicts the change. With `simulate`, all the samples are then simulated again.
+    """
+    run = open_run(run)
+    chosen = _checked_levels(run, [levels] if isinstance(levels, str) else levels, cut)
+    fits = {corner: _fit(run, corner) for corner in run.corners}
+    predicted = {corner: _predict(run, corner, fits[corner], chosen, cut) for corner in run.corners}
+    simulated = {
+        corner: _simulate(run, corner, chosen, cut, jobs, progress)
+        for corner in (run.corners if simulate else ())
+    }
+    scenarios = tuple(
+        Scenario(
+            level,
+            _outlook(run, predicted, level),
+            _outlook(run, simulated, level) if simulate else None,
+        )
+        for level in chosen
+    )
+    spreads = {name: metric.std for name, metric in run.summary.metrics.items()}
+    warnings = _warnings(run, chosen, fits, simulated)
+    baseline = Outlook(spreads, run.summary.failure)
+    return WhatIf(cut, run.summary.samples, baseline, scenarios, tuple(dict.fromkeys(warnings)))
+
+
+def _checked_levels(run: Run, levels: Sequence[str], cut: float) -> list[str]:
+    place, method = Place(str(run.folder)), run.study.method
+    if not 0 < cut <= 1:
+        raise InputError(f"the cut must be above 0 and at most 100%, not {100 * cut:g}%")
+    if method.adaptive or method.name == "grid":
+        raise InputError(
+            f"a what-if narrows random draws, which {method.name} does not make; run the study "
+            "with monte-carlo, sobol or latin-hypercube",
+            place,
+        )
+    if not run.summary.complete:
+        raise InputError("the run is not complete; run its study again to finish it", place)
+    found = {variable.level for variable in run.variables}
+    present: list[str] = [level for level in LEVELS if level in found]
+    for level in levels:
+        if level not in present:
+            advice = nearest_or_all(level, present)
+            raise InputError(f"nothing in the run varies at level '{level}'{advice}", place)
+    return list(dict.fromkeys(levels)) or present
+
+
+def _batches(run: Run, corner: str) -> Iterator[tuple[Ints, Floats]]:
+    count, size = run.summary.samples, max(_BATCH_VALUES // len(run.variables), 1)
+    for start in range(0, count, size):
+        rows = np.arange(start, min(start + size, count))
+        yield rows, points_of(run, corner, rows)
+
+
+def _fit(run: Run, corner: str) -> dict[str, _Fit]:
+    """A metric of one sign may fit better in its logarithm, as leakage does."""
+    metrics = run.samples(corner).metrics
+    fits = {name: _Fit(surface) for name, surface in fit_metrics(run, corner, metrics).items()}
+    logarithms = {
+        name: np.log(np.abs(metrics[name]))
+        for name in fits
+        if np.nanmin(metrics[name]) > 0 or np.nanmax(metrics[name]) < 0
+    }
+    for name, surface in (fit_metrics(run, corner, logarithms) if logarithms else {}).items():
+        if surface.r2 > fits[name].surface.r2:
+            fits[name] = _Fit(surface, logarithmic=True)
+    return fits
+
+
+def _predict(
+    run: Run, corner: str, fits: Mapping[str, _Fit], levels: Sequence[str], cut: float
+) -> ByLevel:
+    samples, about = run.samples(corner), run.about(corner)
+    values = {level: np.column_stack(list(samples.metrics.values())) for level in levels}
+    for rows, points in _batches(run, corner):
+        before = unit_variates(about.variables, points)
+        for level in levels:
+            after = unit_variates(about.variables, narrowed(about.variables, points, level, cut))
+            for name, fit in fits.items():
+                moved = fit.moved(samples.metrics[name][rows], before, after)
+                values[level][rows, about.metrics.index(name)] = moved
+    return {level: Rows(values[level], samples.status) for level in levels}
+
+
+def _simulate(
+    run: Run,
+    corner: str,
+    levels: Sequence[str],
+    cut: float,
+    jobs: int | None,
+    progress: Listener | None,
+) -> ByLevel:
+    about = run.about(corner)
+    pieces: dict[str, list[Rows]] = {level: [] for level in levels}
+    engine = "auto" if about.engine == "in-place" else about.engine
+    with open_problem(
+        run.study, corner, run.folder, jobs=jobs, engine=engine, progress=progress
+    ) as circuit:
+        if circuit.about.identity != about.identity:
+            cause = "the circuit has changed since this run; run its study again"
+            raise InputError(cause, Place(str(run.folder)))
+        for _, points in _batches(run, corner):
+            for level in levels:
+                pieces[level].append(circuit.measure(narrowed(about.variables, points, level, cut)))
+    return {level: join_rows(pieces[level]) for level in levels}
+
+
+def _outlook(run: Run, corners: Mapping[str, ByLevel], level: str) -> Outlook:
+    study, values = run.study, corners[run.corner_named(None)][level].values
+    spreads = dict(zip(run.about().metrics, map(_std, values.T), strict=True))
+    if not study.specs:
+        return Outlook(spreads, None)
+    failed = [
+        judge(rows[level], run.about(corner).metrics, limits_of(study.specs)).failed
+        for corner, rows in corners.items()
+    ]
+    design = build_design(study.method, run.variables, study.seed, plan=study.variation.plan)
+    rule = StoppingRule(design, study.method.precision, study.target)
+    return Outlook(spreads, rule.estimate(np.any(failed, axis=0)))
+
+
+def _std(values: Floats) -> float | None:
+    measured = values[np.isfinite(values)]
+    return float((measured - measured[0]).std(ddof=1)) if len(measured) > 1 else None
+
+
+def _warnings(
+    run: Run,
+    levels: Sequence[str],
+    fits: Mapping[str, Mapping[str, _Fit]],
+    simulated: Mapping[str, ByLevel],
+) -> Iterator[str]:
+    for name in run.about().metrics:
+        worst = min((fit[name].surface.r2 for fit in fits.values() if name in fit), default=1.0)
+        if worst < _TRUSTED:
+            yield f"the fit explains only {worst:.1%} of {name}, so trust the simulated figures"
+    if run.summary.errors or run.summary.missing:
+        yield "samples that could not be simulated or measured are predicted to fail again"
+    if any(v.distribution == "two-point" and v.level in levels for v in run.variables):
+        yield "a two-point variable is cut by leaving that share of its draws at the nominal"
+    statuses = [rows.status for corner in simulated.values() for rows in corner.values()]
+    if errors := sum(int((status >= Status.ERROR).sum()) for status in statuses):
+        yield f"{errors:,} of the new simulations did not finish, and count as failures"

@@ -1,1 +1,0 @@
-"""The answers of model fusion: their types, their text and their plots."""

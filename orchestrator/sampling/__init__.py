@@ -1,0 +1,1 @@
+"""A method's points, answered through the store and summed up."""
