@@ -5,7 +5,7 @@ import pytest
 from oracles.formula_model import Formula, formula_study, no_report, run_formula  # noqa: F401
 from orchestrator import InputError
 from orchestrator.fusion import fuse_yield
-from orchestrator.fusion.prior import check_prior
+from orchestrator.sampling.strategy import validate_prior
 
 
 def test_a_study_with_a_prior_reports_fused_figures_beside_the_plain_ones(tmp_path):
@@ -30,4 +30,4 @@ def test_a_study_with_a_prior_reports_fused_figures_beside_the_plain_ones(tmp_pa
 def test_a_prior_that_cannot_be_fused_is_refused_beforehand(tmp_path, models, method, cause):
     early = run_formula(tmp_path / "early", models, method=method)
     with pytest.raises(InputError, match=cause):
-        check_prior(formula_study(Formula(), prior=early.folder).study)
+        validate_prior(formula_study(Formula(), prior=early.folder).study)
