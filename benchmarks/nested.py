@@ -12,7 +12,7 @@ from orchestrator.display.blocks import print_blocks
 from orchestrator.display.console import make_console, percent, quantity, table
 from orchestrator.display.style import axes, engineering_axis, figure, save
 from orchestrator.files.bundled import bundled
-from orchestrator.methods.designs import build_design
+from orchestrator.methods.dispatch import build_design
 from orchestrator.process.what_if_text import what_if_blocks
 from orchestrator.sampling.problem import open_problem
 from orchestrator.study.methods import Method

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.files.bundled import bundled
-from orchestrator.methods.adaptive import run_adaptive
+from orchestrator.methods.dispatch import run_adaptive
 from orchestrator.methods.draws import normals
 from orchestrator.sampling.problem import open_problem
 from orchestrator.study import load_study

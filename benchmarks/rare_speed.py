@@ -7,7 +7,7 @@ import time
 import orchestrator
 from oracles import limit_states as states
 from orchestrator.files.bundled import bundled
-from orchestrator.methods.adaptive import run_adaptive
+from orchestrator.methods.dispatch import run_adaptive
 from orchestrator.study.methods import Method
 
 

@@ -3,7 +3,7 @@
 import argparse
 
 from benchmarks.rare_circuits import opened, shown
-from orchestrator.methods.adaptive import run_adaptive
+from orchestrator.methods.dispatch import run_adaptive
 from orchestrator.study.methods import Method
 
 

@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from orchestrator.study import Cluster, Method, Solver, Spec, Study, Target, document, variation
 from orchestrator.study.corners import MAX_CORNERS, CornerSet
-from orchestrator.study.methods import OPTIONS
+from orchestrator.study.methods import METHODS
 
 INTRODUCTION = f"""\
 # The study file
@@ -65,8 +65,15 @@ With `monte-carlo`, `sobol`, `latin-hypercube` and `grid`, every corner sees the
 sample fails if it fails in any corner. The other methods run once for each corner, and the
 overall failure probability is the sum over corners: an upper bound, and marked as one."""
 
-METHODS = "| Method | Keys besides `samples` and `cells` |\n|---|---|\n" + "\n".join(
-    f"| `{name}` | {', '.join(f'`{key}`' for key in keys)} |" for name, keys in OPTIONS.items()
+BY_METHOD = "\n".join(
+    [
+        "| Method | Default `samples` | Least | Keys besides `samples` and `cells` |",
+        "|---|--:|--:|---|",
+        *(
+            f"| `{name}` | {it.budget:,} | {it.least:,} | `{'`, `'.join(it.options)}` |"
+            for name, it in METHODS.items()
+        ),
+    ]
 )
 
 SECTIONS: list[tuple[str, type[BaseModel], str]] = [
@@ -79,7 +86,7 @@ SECTIONS: list[tuple[str, type[BaseModel], str]] = [
     ("`variation.plan`", variation.Plan, ""),
     ("`specs.METRIC`", Spec, ""),
     ("`target`", Target, ""),
-    ("`method`", Method, METHODS),
+    ("`method`", Method, BY_METHOD),
     ("`solver`", Solver, ""),
     ("`cluster`", Cluster, "See [cluster.md](cluster.md)."),
 ]
@@ -116,7 +123,7 @@ def schema() -> str:
     corner = {"$ref": "#/$defs/CornerSet"}
     forms = [{"type": "object", "additionalProperties": corner}, {"type": "array", "items": corner}]
     keys["corners"] = {"description": keys["corners"]["description"], "anyOf": [*forms, corner]}
-    names = {"enum": list(OPTIONS)}
+    names = {"enum": list(METHODS)}
     keys["method"]["anyOf"] = [{"$ref": keys["method"].pop("$ref")}, names]
     heading = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(heading | _trimmed(whole), indent=1, ensure_ascii=False) + "\n"

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
-from orchestrator.methods.designs import build_design
+from orchestrator.methods.dispatch import build_design
 from orchestrator.methods.stopping import StoppingRule
 from orchestrator.model import Variable
 from orchestrator.study.methods import Method

@@ -169,6 +169,6 @@ def _count_stored(session: Session, reach: int) -> Estimate | None:
     failed = np.concatenate(pieces)
     if not len(failed) or not session.study.specs:
         return None
-    if session.study.method.name == "monte-carlo":
+    if session.study.method.traits.independent:
         return session.rule.estimate(failed)
     return clopper_pearson(failed.sum(), len(failed))  # with gaps, a design has lost its balance

@@ -79,7 +79,7 @@ def _try_method(prepared: Prepared) -> tuple[int, tuple[str, ...]]:
     method = prepared.study.method
     if method.adaptive:
         validate_adaptive(prepared)
-    elif method.name != "monte-carlo" or prepared.study.variation.plan:  # else spare scipy's import
+    elif not method.traits.independent or prepared.study.variation.plan:  # else spare scipy
         design = fixed_rule(prepared).design
         return design.count, design.warnings
     return method.samples, ()

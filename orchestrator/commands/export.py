@@ -46,7 +46,7 @@ def export(run: RunLike, file: str | os.PathLike[str], *, inputs: bool = False) 
 
 def _weighted(run: Run) -> bool:
     """A weight column marks rows that must not be taken for random draws, as a grid's are not."""
-    return not run.plain or run.study.method.name == "grid"
+    return not run.study.method.traits.random
 
 
 def _metric_names(run: Run) -> list[str]:

@@ -20,6 +20,7 @@ from orchestrator.estimators.yield_change import (
     counted_failure,
 )
 from orchestrator.store import MetricSummary
+from orchestrator.study.methods import METHODS
 
 
 @dataclass(frozen=True, slots=True)
@@ -237,7 +238,8 @@ def _by_intervals(
         change = None
         if before.failure and after.failure:
             # More points narrow a grid's bracket by no law that would tell how many are needed.
-            grid = "grid" in (base.header.method, new.header.method)
+            known = filter(None, (METHODS.get(side.header.method) for side in (base, new)))
+            grid = any(traits.bracketed for traits in known)
             samples = None if grid else max(before.samples, after.samples)
             change = compare_intervals(before.failure, after.failure, standard, samples=samples)
         corners[name] = CornerChange(change, moments)

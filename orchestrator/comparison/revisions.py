@@ -69,7 +69,7 @@ def open_revision(source: RevisionLike) -> Baseline | Study:
 
 def baseline_of(source: Run) -> Baseline:
     study, summary = source.study, source.summary
-    random = source.plain and study.method.name != "grid"
+    random = study.method.traits.random
     header = Header(
         name=summary.name,
         method=summary.method,

@@ -15,7 +15,10 @@ from orchestrator.errors import InputError
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals
 from orchestrator.methods.influence import Realise, slopes, standardised
+from orchestrator.methods.problem import Design
 from orchestrator.model import Variable
+from orchestrator.study.methods import Method
+from orchestrator.study.variation import Plan
 
 DIVISIONS = 5
 _STEP = 1e-3
@@ -26,6 +29,16 @@ _LOST = 0.1
 _PROBES = 32
 # Enough variables to show that a grid is too large, without differentiating by thousands.
 _GLIMPSE = 128
+
+
+def design(
+    method: Method,
+    variables: Sequence[Variable],
+    seed: int,
+    plan: Plan | None,
+    realise: Realise | None,
+) -> Design:
+    return Grid(variables, method.samples, method.divisions or DIVISIONS, realise=realise)
 
 
 class Grid:

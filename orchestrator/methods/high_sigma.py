@@ -14,7 +14,6 @@ from orchestrator.methods.rare.survey import Survey, survey
 from orchestrator.methods.rare.tilt import DEFENSIVE
 from orchestrator.methods.rare.verdict import conclude, without_regions
 
-MINIMUM = 500
 _RESTARTS = 6
 _LEAST_STAGE = 200
 

@@ -1,5 +1,6 @@
 """Latin hypercube sampling (McKay, Beckman and Conover), in independent replicates."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,22 @@ from numpy.typing import NDArray
 
 from orchestrator.arrays import Floats
 from orchestrator.methods.draws import bits_at
-from orchestrator.methods.replicated import Replicated, into_strata
+from orchestrator.methods.influence import Realise
+from orchestrator.methods.problem import Design
+from orchestrator.methods.replicated import REPLICATES, Replicated, into_strata
+from orchestrator.model import Variable
+from orchestrator.study.methods import Method
+from orchestrator.study.variation import Plan
+
+
+def design(
+    method: Method,
+    variables: Sequence[Variable],
+    seed: int,
+    plan: Plan | None,
+    realise: Realise | None,
+) -> Design:
+    return LatinHypercube(variables, method.samples, seed, method.replicates or REPLICATES)
 
 
 class LatinHypercube(Replicated):

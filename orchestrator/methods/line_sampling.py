@@ -21,7 +21,6 @@ from orchestrator.methods.rare.ledger import Ledger, Trials
 from orchestrator.methods.rare.survey import Survey, survey
 from orchestrator.methods.rare.verdict import without_regions
 
-MINIMUM = 100
 _SURVEYED = 1000
 """The least budget that can spare a search for hidden failure regions."""
 _PLAIN = 100

@@ -16,8 +16,6 @@ from orchestrator.methods.rare.sampler import Stage
 from orchestrator.methods.rare.survey import Survey
 from orchestrator.methods.rare.verdict import conclude, without_regions
 
-MINIMUM = 500
-
 
 def run(problem: Problem, *, samples: int, precision: float) -> Result:
     """The probability of failure to a relative standard error of `precision`."""

@@ -10,12 +10,25 @@ from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.clustered import clustered_interval
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals_at
+from orchestrator.methods.influence import Realise
+from orchestrator.methods.problem import Design
 from orchestrator.model import Variable
+from orchestrator.study.methods import Method
 from orchestrator.study.variation import Plan
 
 _ENOUGH_CLUSTERS = 400
 # Summed over every path, stopping at a precision costs an exact interval up to 0.6% of coverage.
 _CONFIDENCE_AT_LOOKS = 0.96
+
+
+def design(
+    method: Method,
+    variables: Sequence[Variable],
+    seed: int,
+    plan: Plan | None,
+    realise: Realise | None,
+) -> Design:
+    return MonteCarlo(variables, method.samples, seed, plan=plan)
 
 
 class MonteCarlo:

@@ -6,12 +6,13 @@ so with the fit of an earlier design as a prior (Sun and Li, 2015).
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
 from orchestrator.arrays import Bools, Floats
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, did_you_mean
 from orchestrator.estimators import scale_fit
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
@@ -22,9 +23,10 @@ from orchestrator.methods.rare.counting import count_failures
 from orchestrator.methods.rare.findings import Failures, Findings, nothing_failed
 from orchestrator.methods.rare.ledger import Ledger
 from orchestrator.methods.rare.scales import Scaler, choose_scales
+from orchestrator.model import LEVELS, Variable
+from orchestrator.study.methods import Method
 
-MINIMUM = 1000
-VARIANTS = ("robust", "paper")
+_LARGEST_SCALE = 30
 _SHARES = (0.4, 0.2, 0.2, 0.08, 0.12)
 _BLIND = np.array([1.5, 2.5, 4.0, 7.0, 12.0])
 """The scales when the pilot saw too few failures to choose by."""
@@ -72,6 +74,43 @@ def run(
         )
         failure = _counted(scaler.counts())
     return findings.result(failure, plain.samples, np.ones(len(plain)))
+
+
+def options(method: Method, variables: Sequence[Variable]) -> dict[str, Any]:
+    """The keywords of `run` for a study's `method`, checked."""
+    if method.scales is not None:
+        if not 3 <= len(set(method.scales)) <= 20:
+            raise InputError("'scales' needs from 3 to 20 different factors; five is usual")
+        if not all(1 <= scale <= _LARGEST_SCALE for scale in method.scales):
+            raise InputError(f"'scales' enlarge sigma, so each must be from 1 to {_LARGEST_SCALE}")
+    if method.variant is not None and method.prior is None:
+        raise InputError("'variant' says how a prior is used, but there is no 'prior'")
+    scaled = _scaled(method, variables)
+    chosen = np.array(variables, dtype=object)[scaled]
+    if all(variable.distribution == "two-point" for variable in chosen):
+        raise InputError("scaled-sigma has no variable whose sigma it can enlarge; use high-sigma")
+    return {"scales": method.scales, "scaled": scaled, "variant": method.variant or "robust"}
+
+
+def _scaled(method: Method, variables: Sequence[Variable]) -> Bools:
+    if method.scaled is None:
+        return np.ones(len(variables), dtype=bool)
+    chosen = np.zeros(len(variables), dtype=bool)
+    for pattern in method.scaled:
+        wanted = pattern.lower()
+        matched = [
+            wanted in (v.level, v.name.lower()) or fnmatchcase(v.name.lower(), wanted)
+            for v in variables
+        ]
+        if not any(matched):
+            levels = [level for level in LEVELS if any(v.level == level for v in variables)]
+            raise InputError(
+                f"'scaled' names '{pattern}', which matches no variable and none of their levels "
+                f"({', '.join(levels)})"
+                + did_you_mean(wanted, [*levels, *(v.name for v in variables)])
+            )
+        chosen |= matched
+    return chosen
 
 
 def prior_of(details: Mapping[str, Any]) -> ScaleFit:

@@ -19,7 +19,6 @@ from orchestrator.methods.rare.ledger import Ledger
 from orchestrator.methods.rare.region import Region
 from orchestrator.methods.rare.survey import survey
 
-MINIMUM = 2000
 _SMALLEST = 100
 _LARGEST = 12_000
 _NUMBERS = 6_000_000

@@ -10,7 +10,7 @@ from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.estimators.attribution import unit_variates
 from orchestrator.estimators.scenario import Outlook, Scenario, WhatIf
 from orchestrator.estimators.surface import Surface
-from orchestrator.methods.designs import build_design
+from orchestrator.methods.dispatch import build_design
 from orchestrator.methods.narrowing import narrowed
 from orchestrator.methods.stopping import StoppingRule
 from orchestrator.model import LEVELS, Rows, Status
@@ -80,7 +80,7 @@ def _checked_levels(run: Run, levels: Sequence[str], cut: float) -> list[str]:
     place, method = Place(str(run.folder)), run.study.method
     if not 0 < cut <= 1:
         raise InputError(f"the cut must be above 0 and at most 100%, not {100 * cut:g}%")
-    if method.adaptive or method.name == "grid":
+    if not method.traits.random:
         raise InputError(
             f"a what-if narrows random draws, which {method.name} does not make; run the study "
             "with monte-carlo, sobol or latin-hypercube",

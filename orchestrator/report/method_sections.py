@@ -30,7 +30,7 @@ def method_section(run: Run, samples: dict[str, Samples], units: dict[str, str])
 def _convergence(run: Run, samples: dict[str, Samples]) -> Iterator[Plot]:
     summary = run.summary
     count = min(map(len, samples.values()))
-    if run.study.method.name == "grid" or count < 20:
+    if not run.study.method.traits.random or count < 20:
         return  # a grid's points come in no random order, so no part of it is an estimate
     if summary.failure:
         failed = ~np.logical_and.reduce([corner.passed[:count] for corner in samples.values()])

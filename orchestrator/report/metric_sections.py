@@ -71,7 +71,7 @@ def _metric(
 
 def independent(run: Run) -> bool:
     """Whether a binomial interval on any count of the run's samples is right."""
-    return run.study.method.name == "monte-carlo" and run.study.variation.plan is None
+    return run.study.method.traits.independent and run.study.variation.plan is None
 
 
 def correlations(run: Run, samples: Samples, units: dict[str, str]) -> Section:

@@ -46,7 +46,7 @@ def headline(run: Run) -> Line:
 
 def interval_name(run: Run) -> str:
     """A grid draws nothing at random, so its interval is no matter of confidence."""
-    return "bracket" if run.summary.method == "grid" else "95% interval"
+    return "bracket" if run.study.method.traits.bracketed else "95% interval"
 
 
 def _no_yield(run: Run) -> str:

@@ -40,16 +40,14 @@ def attribute(run: Run, corner: str | None = None) -> dict[str, Attribution] | N
 def fit_metrics(run: Run, corner: str | None, metrics: Mapping[str, Floats]) -> dict[str, Surface]:
     """A surface over the run's unit variates for each of `metrics` that varies."""
     variables, count = run.about(corner).variables, _samples_used(run, corner)
-    rows = np.arange(count)
-    if run.study.variation.plan is not None or run.study.method.name == "grid":
+    rows, lattice = np.arange(count), not run.study.method.traits.random
+    if run.study.variation.plan is not None or lattice:
         # Neighbouring samples are alike in these, so the first few would not span the rest.
         rows = np.sort(np.random.default_rng(0).permutation(run.summary.samples)[:count])
     points = points_of(run, corner, rows)
     values = np.column_stack([column[rows] for column in metrics.values()])
     # A grid that spans fewer components than variables cannot tell whose square is whose.
-    curved = run.study.method.name != "grid" or bool(
-        np.linalg.matrix_rank(points, rtol=1e-5) == len(variables)
-    )
+    curved = not lattice or bool(np.linalg.matrix_rank(points, rtol=1e-5) == len(variables))
     surfaces = fit_surfaces(unit_variates(variables, points), values, curved=curved)
     return {name: fit for name, fit in zip(metrics, surfaces, strict=True) if fit is not None}
 

@@ -21,7 +21,7 @@ def points_of(run: Run, corner: str | None, indices: Ints | Sequence[int]) -> Fl
     if not len(wanted):
         return np.empty((0, len(about.variables)))
     study, variables, wanted = run.study, run.variables, wanted.astype(np.int64)
-    if study.method.name != "monte-carlo":
+    if not study.method.traits.independent:
         return run.stored_points(corner, wanted)
     design = MonteCarlo(variables, study.method.samples, study.seed, plan=study.variation.plan)
     points = design.points_at(wanted).astype(np.float32)

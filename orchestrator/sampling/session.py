@@ -10,6 +10,7 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.execution.workers import Workers
+from orchestrator.methods.dispatch import run_adaptive
 from orchestrator.methods.problem import Outcomes, Problem, Result
 from orchestrator.model import Description, Rows
 from orchestrator.sampling.evaluator import Batch, Evaluator
@@ -179,8 +180,6 @@ class Session:
                 self.trials[corner].pieces.append(batch.head(count))
 
     def _sample_adaptive(self, corner: str) -> None:
-        from orchestrator.methods.adaptive import run_adaptive
-
         trial, limits = self.trials[corner], self.prepared.limits
 
         def evaluate(exact: Floats) -> Outcomes:
@@ -214,7 +213,7 @@ class Session:
         self.prepared.rest(corner)
 
     def _record_inputs(self, corner: int | None, points: Points) -> None:
-        if self._folder is None or self.study.method.name == "monte-carlo" or not len(points):
+        if self._folder is None or self.study.method.traits.independent or not len(points):
             return
         if corner not in self._inputs:
             path = layout.inputs_file(self._folder, corner)

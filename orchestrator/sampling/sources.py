@@ -155,7 +155,7 @@ def _corners_of(run: Run) -> list[Source]:
             "counted as plain ones; use a monte-carlo run",
             Place(file),
         )
-    if method.name == "grid":
+    if not method.traits.random:
         cause = "the points of a grid are not random and have no tails; use a monte-carlo run"
         raise InputError(cause, Place(file))
     warnings = []

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from orchestrator.errors import InputError, Place
+from orchestrator.methods.dispatch import build_design, check_plan, check_prior, validate
 from orchestrator.methods.problem import Design
 from orchestrator.sampling.prepare import Prepared
 from orchestrator.store import open_run
@@ -26,7 +27,6 @@ TURN_SECONDS = 20
 
 def fixed_rule(prepared: Prepared) -> "StoppingRule":
     """The design that all corners share, on the variables of any, and when to stop it."""
-    from orchestrator.methods.designs import build_design
     from orchestrator.methods.stopping import StoppingRule
 
     study, variables = prepared.study, prepared.variables
@@ -58,15 +58,9 @@ def design_batches(
 
 
 def validate_adaptive(prepared: Prepared) -> None:
-    from orchestrator.methods.adaptive import validate
-
     study = prepared.study
-    if study.variation.plan is not None:
-        raise InputError(
-            f"{study.method.name} chooses its own points, so it cannot follow a plan; "
-            "drop the plan, which leaves the long-run yield as it is",
-            study.place("variation", "plan"),
-        )
+    with _blaming(study, "variation", "plan"):
+        check_plan(study.method, study.variation.plan)
     with _blaming(study, "method"):
         for model in prepared.models.values():
             validate(study.method, model.about.variables, prepared.limits)
@@ -97,14 +91,12 @@ def _check_corners(prior: Path, study: Study) -> None:
 
 def prior_details(study: Study, corner: str) -> dict[str, Any] | None:
     """What the prior run found at the corner of this name or, without one, at its worst."""
-    from orchestrator.methods.adaptive import check_prior
-
     if study.method.prior is None:
         return None
     with _blaming_prior(study):
         summary = open_run(study.method.prior).summary
         details = summary.corners.get(corner, summary).details
-        check_prior(details)
+        check_prior(study.method, details)
     return details
 
 

@@ -1,43 +1,71 @@
 """The `method` and `target` sections: how to sample, and what the result must show."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from math import erfc, sqrt
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from orchestrator.study.values import Mistake, Number, Section, Several, Share, UserPath, Whole
 
 MAX_SAMPLES = 10**9
+PRECISION = 0.1
+"""Where an adaptive method stops by default."""
 
-MethodName = Literal[
-    "monte-carlo",
-    "sobol",
-    "latin-hypercube",
-    "grid",
-    "scaled-sigma",
-    "subset",
-    "min-norm",
-    "line-sampling",
-    "high-sigma",
-]
-FIXED = ("monte-carlo", "sobol", "latin-hypercube", "grid")
-"""The methods whose points are known before anything is simulated."""
 
-OPTIONS: dict[str, tuple[str, ...]] = {
-    "monte-carlo": ("precision", "prior"),
-    "sobol": ("precision", "replicates"),
-    "latin-hypercube": ("precision", "replicates"),
-    "grid": ("divisions",),
-    "scaled-sigma": ("precision", "scales", "scaled", "prior", "variant"),
-    "subset": ("precision",),
-    "min-norm": ("precision",),
-    "line-sampling": ("precision",),
-    "high-sigma": ("precision",),
+@dataclass(frozen=True, slots=True)
+class Traits:
+    """All that is known of a method without importing it."""
+
+    points: Literal["independent", "stratified", "lattice", "adaptive"]
+    options: tuple[str, ...] = ("precision",)
+    """The keys that it takes besides `name`, `samples` and `cells`."""
+    least: int = 1
+    """The smallest budget that it can work with."""
+    budget: int = 1000
+    """The default of `samples`."""
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the points depend on the outcomes so far; if not, they are equally weighted."""
+        return self.points == "adaptive"
+
+    @property
+    def random(self) -> bool:
+        """Whether the points are a random sample of the true process, tails included."""
+        return self.points in ("independent", "stratified")
+
+    @property
+    def independent(self) -> bool:
+        """Whether the points are the plain draws, which need no storing and can follow a plan."""
+        return self.points == "independent"
+
+    @property
+    def bracketed(self) -> bool:
+        """Whether nothing is random, so that the interval is a bracket, of no confidence."""
+        return self.points == "lattice"
+
+
+_SCALING = ("precision", "scales", "scaled", "prior", "variant")
+
+METHODS = {
+    "monte-carlo": Traits("independent", ("precision", "prior")),
+    "sobol": Traits("stratified", ("precision", "replicates")),
+    "latin-hypercube": Traits("stratified", ("precision", "replicates")),
+    "grid": Traits("lattice", ("divisions",), budget=100_000),
+    "scaled-sigma": Traits("adaptive", _SCALING, least=1000, budget=10_000),
+    "subset": Traits("adaptive", least=2000, budget=100_000),
+    "min-norm": Traits("adaptive", least=500, budget=10_000),
+    "line-sampling": Traits("adaptive", least=100, budget=10_000),
+    "high-sigma": Traits("adaptive", least=500, budget=10_000),
 }
-"""The keys that each method takes besides `name`, `samples` and `cells`."""
+"""The registry. Each method's code is the module of its name in `orchestrator.methods`."""
 
-BUDGETS = {"grid": 100_000, "subset": 100_000}
+if TYPE_CHECKING:
+    MethodName = str
+else:
+    MethodName = Literal[*METHODS]
 
 
 class Method(Section):
@@ -48,8 +76,8 @@ class Method(Section):
         1000,
         ge=1,
         le=MAX_SAMPLES,
-        description="The budget of simulations for each corner, pilots included. The default is "
-        "100,000 for `grid` and `subset`, and 10,000 for the other rare-event methods.",
+        description="The budget of simulations for each corner, pilots included. The default "
+        "depends on the method.",
     )
     precision: Share | None = Field(
         None,
@@ -88,9 +116,13 @@ class Method(Section):
     )
 
     @property
+    def traits(self) -> Traits:
+        return METHODS[self.name]
+
+    @property
     def adaptive(self) -> bool:
         """Whether the points depend on the outcomes so far."""
-        return self.name not in FIXED
+        return self.traits.adaptive
 
     @model_validator(mode="before")
     @classmethod
@@ -100,16 +132,20 @@ class Method(Section):
         if not isinstance(data, Mapping) or not isinstance(data.get("name"), str):
             return data
         name = "-".join(data["name"].lower().replace("_", " ").split())
-        defaults: dict[str, Any] = {} if name in FIXED else {"samples": 10_000, "precision": 0.1}
-        if name in BUDGETS:
-            defaults["samples"] = BUDGETS[name]
+        defaults: dict[str, Any] = {}
+        # Left unset, the samples of a method that can follow a plan are those of the plan.
+        if (traits := METHODS.get(name)) and not traits.independent:
+            defaults = {
+                "samples": traits.budget,
+                "precision": PRECISION if traits.adaptive else None,
+            }
         return {**defaults, **data, "name": name}
 
     @model_validator(mode="after")
     def _only_its_own_options(self) -> Self:
         for key, value in self:
-            takers = ", ".join(name for name, keys in OPTIONS.items() if key in keys)
-            if takers and value is not None and key not in OPTIONS[self.name]:
+            takers = ", ".join(name for name, traits in METHODS.items() if key in traits.options)
+            if takers and value is not None and key not in self.traits.options:
                 raise Mistake(f"{self.name} does not take '{key}', which is for {takers}", key)
         return self
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 from oracles.designs import bad_lots, by_lot, linear, offset, repeat, variables
 from orchestrator.errors import InputError
-from orchestrator.methods.designs import build_design
+from orchestrator.methods.dispatch import build_design
 from orchestrator.methods.draws import normals
 from orchestrator.methods.monte_carlo import MonteCarlo
 from orchestrator.methods.sobol import leading_first

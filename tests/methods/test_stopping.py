@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from oracles.designs import bad_lots, by_lot, exact_outcomes, linear, repeat, variables
-from orchestrator.methods.designs import build_design
+from orchestrator.methods.dispatch import build_design
 from orchestrator.methods.stopping import StoppingRule
 from orchestrator.study.methods import Method, Target
 from orchestrator.study.variation import Plan

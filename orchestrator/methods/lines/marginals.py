@@ -8,9 +8,10 @@ from orchestrator.arrays import Floats
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals
-from orchestrator.methods.line_sampling import MINIMUM, from_plain_samples
+from orchestrator.methods.line_sampling import from_plain_samples
 from orchestrator.methods.problem import Outcomes, Problem
 from orchestrator.methods.rare.ledger import Ledger, Trials
+from orchestrator.study.methods import METHODS
 
 _PLAIN_SHARE = 0.4
 _MOST_CELLS = 20_000_000
@@ -37,8 +38,8 @@ def sample_marginals(problem: Problem, samples: int) -> Marginals:
     pilot = _draw(ledger, plain)
     margins = _drawn_up_to(plain, pilot.margins, ledger)
     left, missed, warnings = ledger.left, list[Estimate | None]([None] * len(limits)), []
-    if left < MINIMUM * len(limits):
-        needed = round(MINIMUM * len(limits) / (1 - _PLAIN_SHARE)) + 1
+    if left < METHODS["line-sampling"].least * len(limits):
+        needed = round(METHODS["line-sampling"].least * len(limits) / (1 - _PLAIN_SHARE)) + 1
         warnings.append(f"line sampling needs {needed:,} samples, so the marginals were counted")
     elif not np.isnan(margins).any():
         for index, limit in enumerate(limits):

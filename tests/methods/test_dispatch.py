@@ -1,17 +1,20 @@
+import ast
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import orchestrator
 from oracles import limit_states as states
 from oracles.limit_states import LimitState, variables
 from orchestrator.errors import InputError
-from orchestrator.methods.adaptive import check_prior, run_adaptive, validate
+from orchestrator.methods.dispatch import check_prior, run_adaptive, validate
 from orchestrator.methods.problem import Limit
 from orchestrator.model import Variable
-from orchestrator.study.methods import Method
+from orchestrator.study.methods import METHODS, Method
 
-SMALLEST = {"high-sigma": 500, "min-norm": 500, "scaled-sigma": 1000, "subset": 2000}
+SMALLEST = {name: traits.least for name, traits in METHODS.items() if traits.adaptive}
 VARIABLES = (Variable("die.vth"), Variable("m1.vth", "device"), Variable("m2.vth", "device"))
 LIMITS = (Limit("y", "max", 1.0),)
 AWKWARD = {
@@ -79,6 +82,21 @@ def test_only_a_sound_scaled_sigma_fit_is_a_prior():
     )
     assert "prior run's own estimate" in doubtful.warnings[0]
     with pytest.raises(InputError, match="scaled-sigma run"):
-        check_prior(run_adaptive(Method(name="high-sigma"), problem).details)
+        check_prior(
+            Method(name="scaled-sigma"), run_adaptive(Method(name="high-sigma"), problem).details
+        )
     with pytest.raises(InputError, match="damaged"):
-        check_prior({"fit": {**details["fit"], "covariance": [[0] * 3] * 3}})
+        check_prior(
+            Method(name="scaled-sigma"), {"fit": {**details["fit"], "covariance": [[0] * 3] * 3}}
+        )
+
+
+def test_no_code_tests_a_methods_name():
+    compared = [
+        f"{file}:{node.lineno}"
+        for file in Path(orchestrator.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.Compare | ast.MatchValue)
+        and any(isinstance(part, ast.Constant) and part.value in METHODS for part in ast.walk(node))
+    ]
+    assert compared == []
