@@ -13,6 +13,7 @@ from orchestrator.methods.problem import Outcomes, Problem
 from orchestrator.methods.rare.ledger import Ledger, Trials
 from orchestrator.study.methods import METHODS
 
+_LEAST = METHODS["line-sampling"].least
 _PLAIN_SHARE = 0.4
 _MOST_CELLS = 20_000_000
 """Of the plain samples that are kept whole, to aim the lines by."""
@@ -38,8 +39,8 @@ def sample_marginals(problem: Problem, samples: int) -> Marginals:
     pilot = _draw(ledger, plain)
     margins = _drawn_up_to(plain, pilot.margins, ledger)
     left, missed, warnings = ledger.left, list[Estimate | None]([None] * len(limits)), []
-    if left < METHODS["line-sampling"].least * len(limits):
-        needed = round(METHODS["line-sampling"].least * len(limits) / (1 - _PLAIN_SHARE)) + 1
+    if left < _LEAST * len(limits):
+        needed = round(_LEAST * len(limits) / (1 - _PLAIN_SHARE)) + 1
         warnings.append(f"line sampling needs {needed:,} samples, so the marginals were counted")
     elif not np.isnan(margins).any():
         for index, limit in enumerate(limits):
