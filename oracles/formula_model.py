@@ -12,7 +12,6 @@ from orchestrator.execution.workers import local_workers
 from orchestrator.model import Description, Quantity, Rows, Status, Variable
 from orchestrator.sampling.prepare import Prepared
 from orchestrator.sampling.progress import Listener
-from orchestrator.sampling.session import Session
 from orchestrator.study import Study
 
 
@@ -81,8 +80,8 @@ def formula_study(models, **keys):
 
 def run_formula(folder, models, *, jobs=1, listener=None, set_aside=False, **keys):
     with local_workers(jobs) as workers:
-        session = Session(formula_study(models, **keys), workers, listener)
-        return sample_into(folder, session, set_aside=set_aside)
+        prepared = formula_study(models, **keys)
+        return sample_into(folder, prepared, workers, listener, set_aside=set_aside)
 
 
 def same_rows(first, second):

@@ -11,11 +11,12 @@ from orchestrator.cluster.scripts import Scripts
 from orchestrator.cluster.submission import Order, Outcome, Span, Submission
 from orchestrator.errors import SimulationError, SpiceYieldError
 from orchestrator.execution.workers import SpareCore, Workers, core_count, local_workers
-from orchestrator.sampling.evaluator import Evaluator
+from orchestrator.sampling.evaluator import Evaluator, open_evaluators
+from orchestrator.sampling.monitor import Monitor
 from orchestrator.sampling.prepare import Prepared, restore
-from orchestrator.sampling.session import Session
-from orchestrator.sampling.strategy import design_batches, fixed_rule
-from orchestrator.store.inputs import read_inputs
+from orchestrator.sampling.sampler import Sampler
+from orchestrator.sampling.strategy import Strategy, design_batches, fixed_rule
+from orchestrator.store.inputs import InputDrafts, read_inputs
 from orchestrator.store.layout import Points
 from orchestrator.store.parts import Parts
 from orchestrator.study import Cluster
@@ -78,20 +79,24 @@ def drive(submission: Submission, number: int) -> None:
     ):
         study, previous = prepared.study, submission.order(number - 1)
         spare = SpareCore(study.cluster.driver_seconds) if study.method.adaptive else None
-        session = Session(prepared, spare)
-        with session.storing(submission.run):
-            session.sample()
-            order = plan_round(session, previous)
+        strategy = Strategy.of(prepared)
+        monitor = Monitor(prepared, None, strategy)
+        with (
+            open_evaluators(prepared, submission.run, monitor) as evaluators,
+            contextlib.closing(InputDrafts(submission.run)) as drafts,
+        ):
+            sampled = Sampler(strategy, evaluators, spare, monitor, drafts.append).run()
+            order = plan_round(sampled, evaluators, previous)
             reason = _reason_to_give_up(submission, number - 1, order, study.cluster)
-            if session.complete or reason:
+            if sampled.complete or reason:
                 from orchestrator.commands.publish import publish
 
-                publish(session, submission.run)
+                publish(sampled, submission.run, evaluators, drafts, monitor)
                 if reason:
                     raise SimulationError(reason)
                 submission.end(Outcome())
                 return
-        write_points(session, submission, number)
+        write_points(sampled, submission, number)
         script = scripts_of(submission, study.cluster).queue(number, len(order.tasks))
         submission.write_round(number, order, script)
 

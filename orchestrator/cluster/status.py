@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -15,8 +16,11 @@ from orchestrator.cluster.slurm import Job, SlurmError
 from orchestrator.cluster.submission import Outcome, Submission
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
+from orchestrator.sampling.evaluator import Evaluator, open_evaluators
+from orchestrator.sampling.monitor import Monitor
 from orchestrator.sampling.prepare import restore
-from orchestrator.sampling.session import Session
+from orchestrator.sampling.sampler import Sampler
+from orchestrator.sampling.strategy import Strategy
 from orchestrator.store import layout
 from orchestrator.store.run import read_study
 from orchestrator.store.summary import Summary
@@ -146,29 +150,32 @@ def progress_of(folder: Path, submission: Submission | None) -> tuple[int, int, 
         manifest = layout.read_manifest(folder)
         study = read_study(folder, manifest)
     with restore(folder, study, manifest) as prepared:
-        session = Session(prepared, None)
-        with session.storing(folder, read_only=True):
-            if session.rule is None:
-                session.sample()
-                failure = session.tally.worst_interim
+        strategy = Strategy.of(prepared)
+        monitor = Monitor(prepared, None, strategy)
+        with open_evaluators(prepared, folder, monitor, read_only=True) as evaluators:
+            if strategy.rule is None:
+                Sampler(strategy, evaluators, None, monitor).run()
+                failure = monitor.worst_interim
             else:
                 rounds = submission.rounds if submission else 0
                 reach = submission.order(rounds).reach if submission and rounds else {}
-                failure = _count_stored(session, max(reach.values(), default=0))
-        return session.tally.progress.done, session.tally.progress.budget, failure
+                failure = _count_stored(strategy, evaluators, max(reach.values(), default=0))
+        return monitor.progress.done, monitor.progress.budget, failure
 
 
-def _count_stored(session: Session, reach: int) -> Estimate | None:
+def _count_stored(
+    strategy: Strategy, evaluators: Mapping[str, Evaluator], reach: int
+) -> Estimate | None:
     """Tasks leave gaps up to `reach`; past it, the samples end at the first empty batch."""
-    assert session.rule is not None
-    pieces = []
-    for first, known, failed in stored_outcomes(session, 0, session.budget):
+    assert strategy.rule is not None
+    study, pieces = strategy.prepared.study, []
+    for first, known, failed in stored_outcomes(strategy, evaluators, 0, strategy.budget):
         pieces.append(failed[known])
         if first >= reach and not known.any():
             break
     failed = np.concatenate(pieces)
-    if not len(failed) or not session.study.specs:
+    if not len(failed) or not study.specs:
         return None
-    if session.study.method.traits.independent:
-        return session.rule.estimate(failed)
+    if study.method.traits.independent:
+        return strategy.rule.estimate(failed)
     return clopper_pearson(failed.sum(), len(failed))  # with gaps, a design has lost its balance

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from orchestrator.cluster import slurm
 from orchestrator.cluster.jobs import scripts_of
-from orchestrator.cluster.rounds import plan_round, write_points
+from orchestrator.cluster.rounds import first_round, write_points
 from orchestrator.cluster.slurm import Job, SlurmError
 from orchestrator.cluster.status import cancel, live_jobs, progress_of, why_it_stopped
 from orchestrator.cluster.submission import Order, Submission
@@ -20,9 +20,10 @@ from orchestrator.commands.run import Folder, holding, run_folder
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.files.atomic import write_atomic
 from orchestrator.files.cache import digest
+from orchestrator.sampling.monitor import Monitor
 from orchestrator.sampling.prepare import prepare, require_something_to_sample, resolve_study
 from orchestrator.sampling.progress import Listener, Progress
-from orchestrator.sampling.session import Session
+from orchestrator.sampling.strategy import Strategy
 from orchestrator.store import Run, directory, open_run
 from orchestrator.study import Cluster, Study, StudyLike
 from orchestrator.study.origin import Origin, explain
@@ -67,19 +68,21 @@ def submit(
     resolved, folder = _within_site_limits(resolved, listener), run_folder(resolved, out)
     with prepare(resolved, engine=engine) as prepared:
         require_something_to_sample(prepared)
-        session = Session(prepared, None, listener)
+        strategy = Strategy.of(prepared)
+        monitor = Monitor(prepared, listener, strategy)
         submission = Submission.new(folder)
         scripts_of(submission, resolved.cluster)  # refuses a path that Slurm cannot use
         if dry_run:
-            return _described(folder, submission, resolved.cluster, _first_round(session, folder))
+            _, order = first_round(strategy, folder, monitor)
+            return _described(folder, submission, resolved.cluster, order)
         with holding(prepared, folder, listener):
             manifest = directory.manifest_of(prepared.study, prepared.models)
             request = digest([prepared.study.to_json(), manifest.corners])
             if (earlier := _still_driven(folder, request, listener)) is not None:
                 return _described(folder, earlier, resolved.cluster, earlier.order(1))
             submission.freeze(prepared.study, manifest, request)
-            order = _first_round(session, folder)
-            write_points(session, submission, 1)
+            sampled, order = first_round(strategy, folder, monitor)
+            write_points(sampled, submission, 1)
             _queue(submission, resolved.cluster, order)
             return _described(folder, submission, resolved.cluster, order)
 
@@ -112,12 +115,6 @@ def _still_driven(folder: Path, request: str, listener: Listener) -> Submission 
         return earlier
     listener.notice(f"stopped {cancel(folder)} jobs of the earlier submission; their rows are kept")
     return None
-
-
-def _first_round(session: Session, folder: Path) -> Order:
-    with session.storing(folder, read_only=True):
-        session.sample()
-        return plan_round(session, None)
 
 
 def _described(folder: Path, submission: Submission, cluster: Cluster, order: Order) -> Submitted:

@@ -10,6 +10,8 @@ from pathlib import Path
 from orchestrator.commands.publish import publish
 from orchestrator.errors import InputError, Place, SimulationError
 from orchestrator.execution.workers import Workers, core_count, local_workers
+from orchestrator.sampling.evaluator import open_evaluators
+from orchestrator.sampling.monitor import Monitor
 from orchestrator.sampling.prepare import (
     Prepared,
     one_blas_thread,
@@ -18,9 +20,10 @@ from orchestrator.sampling.prepare import (
     resolve_study,
 )
 from orchestrator.sampling.progress import Listener
-from orchestrator.sampling.session import Session
-from orchestrator.sampling.strategy import validate_prior
+from orchestrator.sampling.sampler import Sampler
+from orchestrator.sampling.strategy import Strategy, validate_prior
 from orchestrator.store import Run, directory, layout
+from orchestrator.store.inputs import InputDrafts
 from orchestrator.study import Study, StudyLike
 
 Folder = str | os.PathLike[str]
@@ -56,25 +59,35 @@ def run(
     with prepare(resolved, engine=engine) as prepared:
         require_something_to_sample(prepared)
         with _workers(prepared, jobs, scheduler, listener) as workers:
-            return sample_into(folder, Session(prepared, workers, listener), set_aside=out is None)
+            return sample_into(folder, prepared, workers, listener, set_aside=out is None)
 
 
-def sample_into(folder: Path, session: Session, *, set_aside: bool = False) -> Run:
+def sample_into(
+    folder: Path,
+    prepared: Prepared,
+    workers: Workers,
+    listener: Listener | None = None,
+    *,
+    set_aside: bool = False,
+) -> Run:
     """However the sampling ends, leave a summary of as much as there is."""
+    strategy = Strategy.of(prepared)
+    monitor = Monitor(prepared, listener, strategy)
     with (
-        holding(session.prepared, folder, session.listener, set_aside=set_aside),
-        session.storing(folder),
+        holding(prepared, folder, monitor.listener, set_aside=set_aside),
+        open_evaluators(prepared, folder, monitor) as evaluators,
+        contextlib.closing(InputDrafts(folder)) as drafts,
         one_blas_thread(),
     ):
+        sampler = Sampler(strategy, evaluators, workers, monitor, drafts.append)
         try:
-            session.sample()
-            return publish(session, folder)
+            return publish(sampler.run(), folder, evaluators, drafts, monitor)
         except KeyboardInterrupt:
-            session.complete = False
-            raise Interrupted(publish(session, folder)) from None
+            kept = publish(sampler.so_far(), folder, evaluators, drafts, monitor)
+            raise Interrupted(kept) from None
         except SimulationError:
             with contextlib.suppress(OSError):
-                publish(session, folder)
+                publish(sampler.so_far(), folder, evaluators, drafts, monitor)
             raise
 
 

@@ -3,9 +3,12 @@
 Resuming, extending, judging by new specs and requeueing on a cluster are all this one mechanism.
 """
 
+import contextlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +17,8 @@ from orchestrator.errors import SimulationError
 from orchestrator.execution.chunks import Chunk
 from orchestrator.execution.workers import Workers
 from orchestrator.model import Model, Rows, Status
+from orchestrator.sampling.monitor import Monitor
+from orchestrator.sampling.prepare import Prepared
 from orchestrator.store.layout import Points
 from orchestrator.store.parts import Keys, Parts, keys_of
 from orchestrator.store.tables import take_rows
@@ -46,6 +51,14 @@ class Batch:
         self.known[at] = True
 
 
+class Deferred(Exception):
+    """These `points` are not stored, and there are no workers that will simulate them now."""
+
+    def __init__(self, points: Points) -> None:
+        super().__init__()
+        self.points = points
+
+
 class Evaluator:
     """Tells `heard` of all rows as they become known, and whether they were simulated for it."""
 
@@ -69,11 +82,13 @@ class Evaluator:
         self._heard(rows, False)
         return batch
 
-    def simulate(self, batch: Batch, points: Points, workers: Workers) -> None:
+    def simulate(self, batch: Batch, points: Points, workers: Workers | None) -> None:
         """Fill in the rest of `batch`."""
         wanted = np.flatnonzero(~batch.known)
         if not len(wanted):
             return
+        if workers is None or not workers.accepts(len(wanted) * self.model.about.seconds):
+            raise Deferred(points[wanted])
 
         def deliver(chunk: Chunk) -> None:
             at = wanted[chunk.start : chunk.start + len(chunk.rows.status)]
@@ -99,3 +114,34 @@ class Evaluator:
             self._futility += TIMEOUT_WEIGHT if status == Status.TIMEOUT else 1
         if self._futility >= HOPELESS:
             self.require_a_success()
+
+
+@contextlib.contextmanager
+def open_evaluators(
+    prepared: Prepared, folder: Path, monitor: Monitor, *, read_only: bool = False
+) -> Iterator[dict[str, Evaluator]]:
+    """Each corner behind its rows in `folder`. New rows are saved there, however this ends."""
+    evaluators = {}
+    for corner, model in prepared.models.items():
+        parts = Parts(folder, model.about, prepared.study.timeout)
+        for path in parts.damaged:
+            monitor.warn(f"{path} is damaged; its samples are simulated again")
+        if parts.foreign and not len(parts):
+            others = ", ".join(sorted(parts.foreign))
+            text = f"the stored rows of another engine or ngspice ({others}) are not used"
+            monitor.listener.notice(prepared.at(corner, text))
+        if not read_only:
+            parts.set_damaged_aside()
+        evaluators[corner] = Evaluator(model, parts, partial(monitor.count, corner))
+    try:
+        yield evaluators
+    except BaseException:
+        with contextlib.suppress(OSError):  # would hide the error that is on its way
+            save_rows(evaluators)
+        raise
+    save_rows(evaluators)
+
+
+def save_rows(evaluators: Mapping[str, Evaluator]) -> None:
+    for evaluator in evaluators.values():
+        evaluator.parts.flush()

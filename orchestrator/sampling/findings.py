@@ -10,7 +10,7 @@ from orchestrator.estimators.sigma import equivalent_sigma
 from orchestrator.estimators.weighted import weighted_moments
 from orchestrator.model import Status
 from orchestrator.sampling.judging import judge, limits_of
-from orchestrator.sampling.session import Trial
+from orchestrator.sampling.sampler import CornerSamples
 from orchestrator.store.summary import Failure, Findings, MetricSummary, SpecSummary
 from orchestrator.study import Spec
 
@@ -22,12 +22,14 @@ def as_failure(found: Estimate, *, bound: bool = False) -> Failure:
     return Failure(found.estimate, found.low, found.high, equivalent_sigma(found.estimate), bound)
 
 
-def findings_of(trial: Trial, specs: Mapping[str, Spec], estimator: Estimator | None) -> Findings:
+def findings_of(
+    samples: CornerSamples, specs: Mapping[str, Spec], estimator: Estimator | None
+) -> Findings:
     """`estimator` is None for an adaptive method, whose result has the estimate and the weights."""
-    rows, about, count = trial.rows, trial.about, len(trial)
-    outcomes = judge(rows, about.metrics, limits_of(specs))
+    rows, about, count = samples.rows, samples.about, len(samples)
+    outcomes = samples.outcomes
     failed, errored = outcomes.failed, outcomes.errored
-    weights = trial.result.weights if trial.result else None
+    weights = samples.result.weights if samples.result else None
     if weights is None:
         weights = np.ones(count) if estimator else np.zeros(count)
     metrics = {
@@ -35,8 +37,8 @@ def findings_of(trial: Trial, specs: Mapping[str, Spec], estimator: Estimator | 
         for column, (name, nominal) in enumerate(about.nominal.items())
     }
     failure = without_errors = None
-    if trial.result is not None:
-        failure = as_failure(trial.result.failure)
+    if samples.result is not None:
+        failure = as_failure(samples.result.failure)
         without_errors = _reweighed(failure, _share(weights, errored, failed))
     elif estimator is not None and specs and count:
         failure = as_failure(estimator(failed))
@@ -50,7 +52,7 @@ def findings_of(trial: Trial, specs: Mapping[str, Spec], estimator: Estimator | 
             max=spec.max,
             failures=int(missed.sum()),
             failure=plain(missed) if plain else None,
-            share=_share(weights, missed, failed) if plain else _reported_share(trial, name),
+            share=_share(weights, missed, failed) if plain else _reported_share(samples, name),
             cpk=_cpk(spec, metrics[name]) if plain else None,
         )
 
@@ -65,7 +67,7 @@ def findings_of(trial: Trial, specs: Mapping[str, Spec], estimator: Estimator | 
         failure_without_errors=without_errors if errored.any() else None,
         metrics=metrics,
         specs={name: spec_summary(name, spec) for name, spec in specs.items()},
-        details=trial.result.details if trial.result else {},
+        details=samples.result.details if samples.result else {},
         fit_error=about.fit_error,
     )
 
@@ -92,8 +94,10 @@ def _share(weights: Floats, part: Bools, whole: Bools) -> float | None:
     return min(1.0, float(weights[part].sum() / total)) if total > 0 else None
 
 
-def _reported_share(trial: Trial, metric: str) -> float | None:
-    shares: dict[str, float] | None = trial.result.details.get("shares") if trial.result else None
+def _reported_share(samples: CornerSamples, metric: str) -> float | None:
+    shares: dict[str, float] | None = (
+        samples.result.details.get("shares") if samples.result else None
+    )
     return shares.get(metric, 0.0) if shares else None
 
 

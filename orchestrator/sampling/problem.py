@@ -16,9 +16,9 @@ from orchestrator.methods.problem import Outcomes, Problem
 from orchestrator.model import Description, Model, Rows
 from orchestrator.sampling.evaluator import Evaluator
 from orchestrator.sampling.judging import judge, limits_of
+from orchestrator.sampling.monitor import Monitor
 from orchestrator.sampling.prepare import prepare, require_something_to_sample, resolve_study
 from orchestrator.sampling.progress import Listener
-from orchestrator.sampling.tally import Tally
 from orchestrator.store.parts import Parts
 from orchestrator.study import Study, StudyLike
 
@@ -80,8 +80,8 @@ def open_problem(
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         parts = Parts(folder, model.about, resolved.timeout)
         stack.callback(parts.flush)
-        tally = Tally(prepared, 0, progress or Listener(), plain=False)
-        evaluator = Evaluator(model, parts, partial(tally.count, name))
+        monitor = Monitor(prepared, progress)
+        evaluator = Evaluator(model, parts, partial(monitor.count, name))
         yield OpenProblem(prepared.study, evaluator, stack.enter_context(local_workers(jobs)))
 
 

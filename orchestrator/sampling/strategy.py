@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,31 @@ BATCH_VALUES = 2**22
 BATCH_POINTS = 50_000
 TURN_SECONDS = 20
 """Corners take turns, so that an interrupted run has an answer for each."""
+
+
+@dataclass(frozen=True, slots=True)
+class Strategy:
+    """A study's circuits, and a method that was found to suit them."""
+
+    prepared: Prepared
+    rule: "StoppingRule | None"
+    """The design and when to stop it; None for an adaptive method."""
+
+    @classmethod
+    def of(cls, prepared: Prepared) -> "Strategy":
+        if not prepared.study.method.adaptive:
+            return cls(prepared, fixed_rule(prepared))
+        validate_adaptive(prepared)
+        return cls(prepared, None)
+
+    @property
+    def budget(self) -> int:
+        """The most samples at each corner."""
+        return self.rule.design.count if self.rule else self.prepared.study.method.samples
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.prepared.warnings + (self.rule.design.warnings if self.rule else ())
 
 
 def fixed_rule(prepared: Prepared) -> "StoppingRule":

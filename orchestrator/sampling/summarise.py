@@ -11,44 +11,44 @@ from orchestrator.display.console import counted, percent, probability
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.sigma import array_yield
 from orchestrator.model import Status
-from orchestrator.sampling.findings import among_simulated, as_failure, findings_of
-from orchestrator.sampling.session import Session
+from orchestrator.sampling.findings import Estimator, among_simulated, as_failure, findings_of
+from orchestrator.sampling.sampler import Sampled
 from orchestrator.store.summary import ArrayYield, Failure, Findings, Summary, Verdict
 
 _SUMMED = ("simulations", "errors", "missing", "retried")
 
 
-def summarise(session: Session) -> Summary:
-    study = session.study
-    estimator = session.rule.estimate if session.rule else None
+def summarise(sampled: Sampled, warnings: Sequence[str] = ()) -> Summary:
+    """`warnings` are those given so far, to which it adds its own."""
+    study, rule = sampled.strategy.prepared.study, sampled.strategy.rule
+    estimator = rule.estimate if rule else None
     corners = {
-        name: findings_of(trial, study.specs, estimator) for name, trial in session.trials.items()
+        name: findings_of(samples, study.specs, estimator)
+        for name, samples in sampled.corners.items()
     }
     worst = max(corners, key=lambda name: _badness(corners[name]))
     overall = {item.name: getattr(corners[worst], item.name) for item in fields(Findings)}
     if len(corners) > 1:
         overall |= {key: sum(getattr(each, key) for each in corners.values()) for key in _SUMMED}
-        overall |= _paired(session) if estimator else _unpaired(list(corners.values()))
+        overall |= _paired(sampled, estimator) if estimator else _unpaired(list(corners.values()))
     found = Findings(**overall)
-    for text in _warnings(session, found):
-        session.warn(text)
     target, cells = study.target.failure if study.target else None, study.method.cells
     return Summary(
         **overall,
         name=study.name,
         method=study.method.name,
-        engine=session.trials[worst].about.engine,
-        complete=session.complete,
+        engine=sampled.corners[worst].about.engine,
+        complete=sampled.complete,
         seed=study.seed,
-        variables=len(session.prepared.variables),
+        variables=len(sampled.strategy.prepared.variables),
         target=target,
         verdict=None if target is None else verdict_of(found.failure, target),
-        stopped_early=session.satisfied if found.samples < session.budget else None,
+        stopped_early=sampled.stopped if found.samples < sampled.strategy.budget else None,
         array=ArrayYield(cells, array_yield(found.failure, cells))
         if cells and found.failure
         else None,
         worst_corner=worst if study.corners else None,
-        warnings=tuple(session.warnings),
+        warnings=tuple(dict.fromkeys([*warnings, *_warnings(sampled, found)])),
         corners=corners if study.corners else {},
     )
 
@@ -66,19 +66,18 @@ def _badness(findings: Findings) -> tuple[float, float, int]:
     return failure, -min(cpks, default=math.inf), findings.errors
 
 
-def _paired(session: Session) -> dict[str, object]:
+def _paired(sampled: Sampled, estimator: Estimator) -> dict[str, object]:
     """On the same draws, a sample fails if it does so in any corner."""
-    assert session.rule is not None
-    failed = errored = np.zeros(len(next(iter(session.trials.values()))), bool)
-    for corner in session.trials:
-        outcomes = session.outcomes(corner)
+    failed = errored = np.zeros(len(next(iter(sampled.corners.values()))), bool)
+    for samples in sampled.corners.values():
+        outcomes = samples.outcomes
         failed, errored = failed | outcomes.failed, errored | outcomes.errored
-    if not session.study.specs or not len(failed):
+    if not sampled.strategy.prepared.study.specs or not len(failed):
         return {"failures": int(failed.sum())}
     return {
         "failures": int(failed.sum()),
-        "failure": as_failure(session.rule.estimate(failed)),
-        "failure_without_errors": among_simulated(session.rule.estimate, failed, errored),
+        "failure": as_failure(estimator(failed)),
+        "failure_without_errors": among_simulated(estimator, failed, errored),
     }
 
 
@@ -102,27 +101,29 @@ def _union(failures: Sequence[Failure | None]) -> Failure | None:
     return as_failure(Estimate(total, max(failure.low for failure in known), high), bound=True)
 
 
-def _warnings(session: Session, found: Findings) -> Iterator[str]:
-    for corner, trial in session.trials.items():
-        for text in trial.result.warnings if trial.result else ():
-            yield session.prepared.at(corner, text)
+def _warnings(sampled: Sampled, found: Findings) -> Iterator[str]:
+    for corner, samples in sampled.corners.items():
+        for text in samples.result.warnings if samples.result else ():
+            yield sampled.strategy.prepared.at(corner, text)
     if found.errors:
-        yield _error_warning(session, found)
-    for corner, trial in session.trials.items():
-        simulated = trial.rows.status < Status.ERROR
-        for column, name in enumerate(trial.about.metrics):
-            if simulated.any() and np.isnan(trial.rows.values[:, column]).all():
-                yield session.prepared.at(corner, f"{name} could not be measured in any sample")
-    if session.rule is not None and session.complete and found.failure is not None:
-        yield from _resolution_warnings(session, found, found.failure)
+        yield _error_warning(sampled, found)
+    for corner, samples in sampled.corners.items():
+        simulated = samples.rows.status < Status.ERROR
+        for column, name in enumerate(samples.about.metrics):
+            if simulated.any() and np.isnan(samples.rows.values[:, column]).all():
+                yield sampled.strategy.prepared.at(
+                    corner, f"{name} could not be measured in any sample"
+                )
+    if sampled.strategy.rule is not None and sampled.complete and found.failure is not None:
+        yield from _resolution_warnings(sampled, found, found.failure)
 
 
-def _error_warning(session: Session, found: Findings) -> str:
+def _error_warning(sampled: Sampled, found: Findings) -> str:
     reasons = Counter(
         note
-        for trial in session.trials.values()
-        for row, note in sorted(trial.rows.notes.items())
-        if trial.rows.status[row] >= Status.ERROR
+        for samples in sampled.corners.values()
+        for row, note in sorted(samples.rows.notes.items())
+        if samples.rows.status[row] >= Status.ERROR
     )
     text = f"{found.errors:,} of {counted(found.simulations, 'simulation')} did not finish"
     if found.failure is not None:
@@ -135,10 +136,10 @@ def _error_warning(session: Session, found: Findings) -> str:
     return text + "".join(f". Commonest reason: {reason}" for reason, _ in reasons.most_common(1))
 
 
-def _resolution_warnings(session: Session, found: Findings, failure: Failure) -> Iterator[str]:
-    if session.satisfied:
+def _resolution_warnings(sampled: Sampled, found: Findings, failure: Failure) -> Iterator[str]:
+    if sampled.stopped:
         return
-    precision = session.study.method.precision
+    precision = sampled.strategy.prepared.study.method.precision
     if not found.failures:
         yield (
             f"none of {counted(found.samples, 'sample')} failed, which shows only that the failure "

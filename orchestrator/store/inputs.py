@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import open_atomic
-from orchestrator.store.layout import REPAIR, Points
+from orchestrator.store.layout import REPAIR, Points, inputs_file
 
 BLOCK_VALUES = 2**20
 
@@ -31,6 +31,35 @@ def inputs_writer(path: Path, width: int) -> Iterator[Callable[[Points], None]]:
             writer.write_table(pa.table([column], schema=schema), max(1, BLOCK_VALUES // width))
 
         yield append
+
+
+class _Discarded(Exception):
+    """Ends a writer without its file."""
+
+
+class InputDrafts:
+    """The points of a run as it goes. They replace those in `folder` only if they are saved."""
+
+    def __init__(self, folder: Path) -> None:
+        self.saved = False
+        self._folder = folder
+        self._writers: dict[int | None, Callable[[Points], None]] = {}
+        self._stack = contextlib.ExitStack()
+
+    def append(self, corner: int | None, points: Points) -> None:
+        """Add to the points of one corner or, for None, to those that all share."""
+        if corner not in self._writers:
+            writer = inputs_writer(inputs_file(self._folder, corner), points.shape[1])
+            self._writers[corner] = self._stack.enter_context(writer)
+        self._writers[corner](points)
+
+    def save(self) -> None:
+        self._stack.close()
+        self.saved = True
+
+    def close(self) -> None:
+        with contextlib.suppress(_Discarded), self._stack:
+            raise _Discarded
 
 
 def read_inputs(path: Path, indices: Ints) -> Floats:

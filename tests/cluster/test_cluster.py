@@ -18,7 +18,10 @@ from orchestrator.cli import app
 from orchestrator.cluster.rounds import plan_round
 from orchestrator.cluster.scripts import Scripts
 from orchestrator.errors import InputError, SimulationError
-from orchestrator.sampling.session import Session
+from orchestrator.sampling.evaluator import open_evaluators
+from orchestrator.sampling.monitor import Monitor
+from orchestrator.sampling.sampler import Sampler
+from orchestrator.sampling.strategy import Strategy
 from orchestrator.study import Cluster
 
 pytestmark = [pytest.mark.usefixtures("no_report"), pytest.mark.xdist_group("slurm")]
@@ -50,10 +53,11 @@ def test_in_an_image_the_program_gets_its_paths_as_data(tmp_path):
 
 def test_a_design_that_may_stop_early_goes_out_in_growing_rounds_without_its_stored_rows(tmp_path):
     def next_round(previous):
-        session = Session(formula_study(Formula(), method=method), None)
-        with session.storing(tmp_path, read_only=True):
-            session.sample()
-            return plan_round(session, previous)
+        prepared = formula_study(Formula(), method=method)
+        monitor = Monitor(prepared, None)
+        with open_evaluators(prepared, tmp_path, monitor, read_only=True) as evaluators:
+            sampled = Sampler(Strategy.of(prepared), evaluators, None, monitor).run()
+            return plan_round(sampled, evaluators, previous)
 
     method = {"samples": 10**9, "precision": "0.5%"}
     first = next_round(None)

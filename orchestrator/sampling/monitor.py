@@ -1,4 +1,4 @@
-"""The running count of a session, for whoever listens."""
+"""The running count and the warnings of a run, for whoever listens."""
 
 from collections import Counter
 
@@ -7,20 +7,35 @@ from orchestrator.model import Rows
 from orchestrator.sampling.judging import judge
 from orchestrator.sampling.prepare import Prepared
 from orchestrator.sampling.progress import Listener, Progress
+from orchestrator.sampling.strategy import Strategy
 
 
-class Tally:
-    """Samples and failures by corner, in whatever order they become known."""
+class Monitor:
+    """Counts samples and failures by corner, in whatever order they become known.
 
-    def __init__(self, prepared: Prepared, budget: int, listener: Listener, *, plain: bool) -> None:
+    Without a `strategy` the points are the caller's own, so there is no budget and no yield.
+    """
+
+    def __init__(
+        self, prepared: Prepared, listener: Listener | None, strategy: Strategy | None = None
+    ) -> None:
+        self.listener = listener or Listener()
+        self.warnings: list[str] = []
         self._models = prepared.models
-        self._limits = prepared.limits if plain else ()
-        self._listener = listener
-        self._budget = budget * len(prepared.models)
+        self._limits = prepared.limits if strategy and strategy.rule else ()
+        self._budget = strategy.budget * len(prepared.models) if strategy else 0
         self._simulated = 0
         self._interim: dict[str, Estimate] = {}
         self._done: Counter[str] = Counter()
         self._failed: Counter[str] = Counter()
+        self.warn(*(strategy.warnings if strategy else ()))
+
+    def warn(self, *texts: str) -> None:
+        """Pass each warning on once, and keep it for the summary."""
+        for text in texts:
+            if text not in self.warnings:
+                self.warnings.append(text)
+                self.listener.warning(text)
 
     @property
     def progress(self) -> Progress:
@@ -45,7 +60,7 @@ class Tally:
         self._failed[corner] += int(outcomes.failed.sum())
         self._done[corner] += len(rows.status)
         self._simulated += len(rows.status) if simulated else 0
-        self._listener.advance(self.progress)
+        self.listener.advance(self.progress)
 
     def release(self, unspent: int) -> None:
         """A corner has finished with some of its budget left."""
