@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-import pytest
 
 from orchestrator.commands.run import sample_into
 from orchestrator.execution.workers import local_workers
@@ -94,9 +93,3 @@ def same_rows(first, second):
             yield corner, samples.notes, [column.tobytes() for column in columns]
 
     return list(rows(first)) == list(rows(second))
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Skips the drawing, which would take most of the time of a test that does not look at it."""
-    monkeypatch.setattr("orchestrator.report.html.write_report", lambda run: None)

@@ -14,8 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-
-import pytest
+from unittest.mock import patch
 
 _PROGRAMS = ("munged", "mungekey", "slurmctld", "slurmd", "sbatch", "scancel", "sinfo", "squeue")
 _PATIENCE = 60
@@ -123,14 +122,12 @@ def private_cluster(*, cores: int = 2, max_array_size: int = 8) -> Iterator[Clus
     if reason := obstacle():
         raise RuntimeError(reason)
     with ExitStack() as stack:
-        # Not pytest's folder: munge wants a socket path that is short, and open to all users.
+        # munge wants a socket path that is short, and open to all users.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-", dir="/tmp")))
         folder.chmod(0o755)
         cluster = Cluster(folder, cores, max_array_size)
         _configure(cluster)
-        stack.enter_context(pytest.MonkeyPatch.context()).setenv(
-            "SLURM_CONF", str(cluster.configuration)
-        )
+        stack.enter_context(patch.dict(os.environ, SLURM_CONF=str(cluster.configuration)))
         _start(cluster, stack)
         stack.callback(cluster.cancel_all)
         yield cluster
@@ -187,18 +184,3 @@ def _daemon(folder: Path, *command: str) -> Iterator[None]:
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
-
-
-@pytest.fixture(scope="session")
-def slurm_daemons() -> Iterator[Cluster]:
-    if reason := obstacle():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-    with private_cluster() as cluster:
-        yield cluster
-
-
-@pytest.fixture
-def slurm(slurm_daemons: Cluster) -> Iterator[Cluster]:
-    """The session's cluster, whose queue is empty before and after each test."""
-    yield slurm_daemons
-    slurm_daemons.cancel_all()

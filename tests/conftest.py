@@ -1,15 +1,19 @@
 import os
+from itertools import product
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from oracles.slurm_cluster import obstacle, private_cluster
 
 # The tests run in parallel already, and BLAS threads that wait for a busy core spin.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 ROOT = Path(__file__).parent.parent
 
-pytest_plugins = ["oracles.slurm_cluster"]
+PDK_ROOTS = [ROOT / "pdks", ROOT.parent / "shared" / "pdk", ROOT.parent / "shared"]
+"""Where the tests look after `PDK_ROOT`. The first is where `make pdks` puts them."""
 
 settings.register_profile(
     "seeded",
@@ -34,3 +38,39 @@ def shared():
     if not (folder / "pdk").is_dir():
         pytest.skip("needs the PDKs and benchmark circuits in ../shared")
     return folder
+
+
+@pytest.fixture
+def pdk(monkeypatch):
+    """Finds the first of some paths, such as `gf180`, and points `PDK_ROOT` at the folder above."""
+    roots = [*map(Path, filter(None, [os.environ.get("PDK_ROOT")])), *PDK_ROOTS]
+
+    def find(*names):
+        for name, root in product(names, roots):
+            if (root / name).exists():
+                monkeypatch.setenv("PDK_ROOT", str(root))
+                return root / name
+        pytest.skip(f"needs {names[0]} in PDK_ROOT; `make pdks` fetches the open PDKs")
+
+    return find
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Skips the drawing, which would take most of the time of a test that does not look at it."""
+    monkeypatch.setattr("orchestrator.report.html.write_report", lambda run: None)
+
+
+@pytest.fixture(scope="session")
+def slurm_daemons():
+    if reason := obstacle():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    with private_cluster() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def slurm(slurm_daemons):
+    """The session's cluster, whose queue is empty before and after each test."""
+    yield slurm_daemons
+    slurm_daemons.cancel_all()

@@ -39,6 +39,6 @@ def test_on_the_embedded_card(name):
 @pytest.mark.parametrize(
     "name", ["gf180_ota", "gf180_sense_amp", "sky130_mirror", "sky130_bit_cell"]
 )
-def test_on_a_pdk(name, shared, monkeypatch):
-    monkeypatch.setenv("PDK_ROOT", str(shared / "pdk"))
+def test_on_a_pdk(name, pdk):
+    pdk(name.partition("_")[0])
     assert nominal_in_spec(name).variables

@@ -27,8 +27,8 @@ def threshold(gate, current):
 
 @both
 @pytest.mark.parametrize("drain", [0.05, 1.0])
-def test_against_freepdk45(tmp_path, shared, kind, drain):
-    card = (shared / f"pdk/freepdk45/{kind.upper()}MOS_VTG.inc").read_text()
+def test_against_freepdk45(tmp_path, pdk, kind, drain):
+    card = (pdk(f"freepdk45/{kind.upper()}MOS_VTG.inc")).read_text()
     gate, theirs, _ = transfer(tmp_path, kind, card=card, model=f"{kind}mos_vtg", drain=drain)
     _, ours, _ = transfer(tmp_path, kind, drain=drain)
     assert ours[-1] == pytest.approx(theirs[-1], rel=0.04)

@@ -79,10 +79,10 @@ def test_other_models_are_found_from_the_study_file(tmp_path):
 
 
 @pytest.mark.ngspice
-def test_the_read_path_works_in_a_pdks_subcircuits(tmp_path, shared):
+def test_the_read_path_works_in_a_pdks_subcircuits(tmp_path, pdk):
     models = {
-        "include": shared / "pdk/gf180/design.ngspice",
-        "library": shared / "pdk/gf180/sm141064.ngspice",
+        "include": pdk("gf180/design.ngspice"),
+        "library": pdk("gf180/sm141064.ngspice"),
         "section": "typical",
         "nmos": "nfet_03v3",
         "pmos": "pfet_03v3",

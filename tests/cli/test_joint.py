@@ -6,7 +6,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from oracles import leakage_delay
-from oracles.formula_model import Formula, no_report, run_formula  # noqa: F401
+from oracles.formula_model import Formula, run_formula
 from orchestrator.cli import app
 
 DECK = """two sources that share a variable

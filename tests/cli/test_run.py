@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import orchestrator
 from oracles.divider import DECK, SIGMA, STUDY, write_divider
-from oracles.formula_model import no_report, same_rows  # noqa: F401
+from oracles.formula_model import same_rows
 from orchestrator.cli import app
 from orchestrator.cli.progress import describe
 from orchestrator.sampling.progress import Progress

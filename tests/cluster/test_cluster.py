@@ -6,11 +6,10 @@ from typer.testing import CliRunner
 
 import orchestrator
 from oracles.divider import write_divider
-from oracles.formula_model import (  # noqa: F401
+from oracles.formula_model import (
     Formula,
     Recorder,
     formula_study,
-    no_report,
     run_formula,
     same_rows,
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from oracles.formula_model import Formula, no_report, run_formula  # noqa: F401
+from oracles.formula_model import Formula, run_formula
 from orchestrator.commands.export import export
 from orchestrator.errors import InputError
 from orchestrator.model import Status

@@ -1,6 +1,5 @@
 import pytest
 
-from oracles.formula_model import no_report  # noqa: F401
 from orchestrator import InputError, open_run
 from tests.dividers import divider
 

@@ -7,7 +7,7 @@ import pytest
 
 import orchestrator
 from oracles.divider import write_divider
-from oracles.formula_model import Recorder, no_report, same_rows  # noqa: F401
+from oracles.formula_model import Recorder, same_rows
 from orchestrator.errors import InputError, SimulationError
 
 distributed = pytest.importorskip("distributed", reason="needs the extra spiceyield[dask]")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from oracles.formula_model import Formula, no_report, run_formula  # noqa: F401
+from oracles.formula_model import Formula, run_formula
 from orchestrator import InputError
 from orchestrator.fusion import fuse_density, fuse_mean
 from orchestrator.model import Status

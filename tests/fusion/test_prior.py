@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from oracles.formula_model import Formula, formula_study, no_report, run_formula  # noqa: F401
+from oracles.formula_model import Formula, formula_study, run_formula
 from orchestrator import InputError
 from orchestrator.fusion import fuse_yield
 from orchestrator.sampling.strategy import validate_prior

@@ -1,6 +1,5 @@
 import pytest
 
-from oracles.formula_model import no_report  # noqa: F401
 from orchestrator import export, load_study, run
 from orchestrator.files.bundled import bundled
 from orchestrator.fusion import apply_model, fuse_model, save_model

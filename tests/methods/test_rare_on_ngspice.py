@@ -5,7 +5,6 @@ import pytest
 from scipy.special import ndtr
 
 import orchestrator
-from oracles.formula_model import no_report  # noqa: F401
 from orchestrator.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("no_report")

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from oracles.formula_model import no_report  # noqa: F401
 from orchestrator import run
 from orchestrator.files.bundled import bundled
 

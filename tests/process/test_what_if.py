@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from typer.testing import CliRunner
 
-from oracles.formula_model import Formula, no_report, run_formula  # noqa: F401
+from oracles.formula_model import Formula, run_formula
 from orchestrator import InputError, run, what_if
 from orchestrator.cli import app
 from orchestrator.store.parts import Parts

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from oracles.formula_model import Formula, no_report, run_formula  # noqa: F401
+from oracles.formula_model import Formula, run_formula
 from orchestrator.model import Status
 from orchestrator.sampling.attribution import attribute
 

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from oracles.formula_model import Formula, Recorder, no_report, run_formula, same_rows  # noqa: F401
+from oracles.formula_model import Formula, Recorder, run_formula, same_rows
 from orchestrator.commands.run import Interrupted
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.model import Status

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from oracles.formula_model import Formula, no_report, run_formula  # noqa: F401
+from oracles.formula_model import Formula, run_formula
 from orchestrator import InputError, export
 from orchestrator.model import Status
 from orchestrator.sampling.sources import load_corners, load_source

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr
 from scipy.stats import binomtest
 
-from oracles.formula_model import Formula, Recorder, no_report, run_formula  # noqa: F401
+from oracles.formula_model import Formula, Recorder, run_formula
 from orchestrator.errors import SimulationError
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.model import Status

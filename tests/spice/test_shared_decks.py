@@ -1,6 +1,8 @@
 """Real PDKs against ngspice's own Monte Carlo loop, and decks that trip other tools."""
 
+import os
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,28 +14,30 @@ from orchestrator.model import Status
 
 pytestmark = pytest.mark.ngspice
 
+DECKS = Path(__file__).parents[1] / "decks"
+
 GF180_GLOBAL = """
-    .include ../pdk/gf180/design.ngspice
-    .lib ../pdk/gf180/sm141064.ngspice statistical
+    .include ${PDK_ROOT}/gf180/design.ngspice
+    .lib ${PDK_ROOT}/gf180/sm141064.ngspice statistical
     .param sw_stat_global=1 sw_stat_mismatch=1
     i1 0 a 50u
     x1 a a b 0 nfet_03v3 w=10u l=0.5u
     x2 0 0 b b pfet_03v3 w=2u l=0.28u
 """
 SKY130_PROCESS = """
-    .lib ../pdk/sky130/combined_models/continuous/sky130.lib.spice mc
+    .lib ${PDK_ROOT}/sky130/combined_models/continuous/sky130.lib.spice mc
     i1 0 a 50u
     x1 a a 0 0 sky130_fd_pr__nfet_01v8 w=7 l=0.15
 """
-SKY130_WHOLE = ".lib ../pdk/sky130/combined_models/sky130.lib.spice tt_mm\n"
+SKY130_WHOLE = ".lib ${PDK_ROOT}/sky130/combined_models/sky130.lib.spice tt_mm\n"
 # Plain ngspice 46 takes minutes over the whole library, so the oracle reads only these parts of it.
 SKY130_CELLS = """
     .option scale=1u
     .param mc_mm_switch=1 mc_pr_switch=0 lv_dlc_rotweak=0 hv_dlc_rotweak=0
-    .include ../pdk/sky130/combined_models/parameters/invariant.spice
-    .include ../pdk/sky130/combined_models/corners/tt/specialized_cells.spice
+    .include ${PDK_ROOT}/sky130/combined_models/parameters/invariant.spice
+    .include ${PDK_ROOT}/sky130/combined_models/corners/tt/specialized_cells.spice
 """ + "".join(
-    f"    .include ../pdk/sky130/cells/special_{name}/sky130_fd_pr__special_{name}.pm3.spice\n"
+    f".include ${{PDK_ROOT}}/sky130/cells/special_{name}/sky130_fd_pr__special_{name}.pm3.spice\n"
     f"    .param sky130_fd_pr__special_{name}__dlc_rotweak=0\n"
     for name in ("nfet_pass", "nfet_latch", "pfet_latch")
 )
@@ -54,32 +58,34 @@ def assert_same_distribution(ours, theirs):
     assert stats.levene(ours, theirs).pvalue > 1e-3
 
 
-def standalone(cards, shared):
+def standalone(cards):
     cards = re.sub(r"^\.(end|op|tran|meas)\b.*", "", cards, flags=re.MULTILINE)
-    return cards.replace("../pdk", str(shared / "pdk"))
+    return os.path.expandvars(cards)
 
 
 @pytest.mark.parametrize(
     ("name", "variables", "commands", "count"),
     [
-        ("gf180_pair", 4, "op\nlet x = v(os)", 600),
-        ("sky130_pair", 2, "op\nlet x = v(os)", 300),
-        ("gf180_latch", 18, LATCH, 100),
+        ("gf180_pair", (2, 4), "op\nlet x = v(os)", 600),
+        ("sky130_pair", (2,), "op\nlet x = v(os)", 300),
+        ("gf180_latch", (9, 18), LATCH, 100),
     ],
     ids=["gf180_pair", "sky130_pair", "gf180_latch"],
 )
-def test_benchmark_decks_against_ngspices_own_loop(shared, name, variables, commands, count):
-    path = shared / "decks" / f"{name}.cir"
+def test_benchmark_decks_against_ngspices_own_loop(pdk, name, variables, commands, count):
+    pdk(name.partition("_")[0])
+    path = DECKS / f"{name}.cir"
     model = compiled(path, metrics={"offset": "v(os)"} if "pair" in name else {})
     assert (model.about.engine, model.about.warnings) == ("in-place", ())
-    assert len(model.about.variables) == variables
+    assert len(model.about.variables) in variables  # the older gf180 varies the threshold alone
     (ours,) = sampled(model, 3 * count).values()
-    theirs = own_monte_carlo(standalone(path.read_text(), shared), commands, count)
+    theirs = own_monte_carlo(standalone(path.read_text()), commands, count)
     assert_same_distribution(ours, theirs)
 
 
-def test_sram_devices_against_many_instances_in_ngspice(shared):
-    whole, cards = (standalone(each + SKY130_SRAM, shared) for each in (SKY130_WHOLE, SKY130_CELLS))
+def test_sram_devices_against_many_instances_in_ngspice(pdk):
+    pdk("sky130")
+    whole, cards = (standalone(each + SKY130_SRAM) for each in (SKY130_WHOLE, SKY130_CELLS))
     model = compiled(f"{whole}x1 a stack", metrics={"x": "v(a)"})
     copies = "".join(f"x{n} a{n} stack\n" for n in range(120))
     theirs = plain(cards + copies, *(f"v(a{n})" for n in range(120)))
@@ -88,8 +94,9 @@ def test_sram_devices_against_many_instances_in_ngspice(shared):
 
 
 @pytest.mark.parametrize("cards", [GF180_GLOBAL, SKY130_PROCESS], ids=["gf180", "sky130"])
-def test_process_statistics_inside_model_cards_against_ngspices_own_loop(shared, cards):
-    cards = standalone(cards, shared)
+def test_process_statistics_inside_model_cards_against_ngspices_own_loop(pdk, cards):
+    pdk("gf180" if "gf180" in cards else "sky130")
+    cards = standalone(cards)
     model, reloaded = (compiled(cards, engine=e, metrics={"x": "v(a)"}) for e in ("auto", "reload"))
     points = normals(model, 5, scale=2)
     np.testing.assert_allclose(
@@ -101,14 +108,16 @@ def test_process_statistics_inside_model_cards_against_ngspices_own_loop(shared,
     )
 
 
-def test_a_pdk_switch_left_off_is_named(shared):
-    path = shared / "decks" / "gf180_pair.cir"
+def test_a_pdk_switch_left_off_is_named(pdk):
+    pdk("gf180")
+    path = DECKS / "gf180_pair.cir"
     model = compiled(path, parameters={"sw_stat_mismatch": 0})
     assert not names_of(model) and warned(model, "sw_stat_mismatch=0") == 1
 
 
-def test_a_false_operating_point_is_solved_again(shared):
-    path = shared / "decks" / "awkward" / "false_operating_point.cir"
+def test_a_false_operating_point_is_solved_again(pdk):
+    pdk("gf180")
+    path = DECKS / "awkward" / "false_operating_point.cir"
     model = compiled(path, analysis=["op"], metrics={node: f"v({node})" for node in "xyt"})
     rows = model.simulate(normals(model, 4000))
     assert (rows.status == Status.OK).all() and 0 < rows.values.min() < rows.values.max() < 3.3
@@ -140,8 +149,8 @@ def test_a_false_operating_point_is_solved_again(shared):
         ("failed_measures", "td * 3e6", 1, "never, late, dep cannot be measured"),
     ],
 )
-def test_awkward_decks_give_their_stated_answer(shared, name, metric, value, warning):
-    model = compiled(shared / "decks" / "awkward" / f"{name}.cir", metrics={"answer": metric})
+def test_awkward_decks_give_their_stated_answer(name, metric, value, warning):
+    model = compiled(DECKS / "awkward" / f"{name}.cir", metrics={"answer": metric})
     assert model.about.nominal["answer"] == pytest.approx(value, rel=1e-4)
     assert warned(model, warning) == 1 if warning else not model.about.warnings
 
@@ -155,6 +164,6 @@ def test_awkward_decks_give_their_stated_answer(shared, name, metric, value, war
         ("undefined_parameter", InputError, r"undefined_parameter.cir:3: .*nope"),
     ],
 )
-def test_awkward_decks_that_must_fail(shared, name, error, message):
+def test_awkward_decks_that_must_fail(name, error, message):
     with pytest.raises(error, match=message):
-        compiled(shared / "decks" / "awkward" / f"{name}.cir")
+        compiled(DECKS / "awkward" / f"{name}.cir")

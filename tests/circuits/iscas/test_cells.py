@@ -34,8 +34,8 @@ def test_every_gate_keeps_its_truth_table(kind, width):
 
 
 @pytest.mark.parametrize("name", ["c432", "c1908", "c2670", "c7552"])
-def test_benchmarks_keep_their_function(shared, name):
-    logic = read_logic(shared / "iscas85" / f"{name}.bench")
+def test_benchmarks_keep_their_function(pdk, name):
+    logic = read_logic(pdk(f"iscas85/{name}.bench", f"iscas85/{name}.v"))
     network = map_to_cells(logic)
     vectors = np.random.default_rng(1).random((len(logic.inputs), 300)) < 0.5
     gates, cells = logic.evaluate(vectors), network.evaluate(vectors)

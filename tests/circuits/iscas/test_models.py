@@ -56,9 +56,12 @@ def test_c17_against_its_transistors():
     assert max(errors.values()) < 0.1
 
 
-def test_c432_leakage_against_its_transistors(shared):
+def test_c432_leakage_against_its_transistors(pdk):
     options = {"delay": False, "standby": "01" * 18}
-    assert max(worst_errors(shared / "iscas85" / "c432.bench", 4, options=options).values()) < 0.1
+    assert (
+        max(worst_errors(pdk("iscas85/c432.bench", "iscas85/c432.v"), 4, options=options).values())
+        < 0.1
+    )
 
 
 def test_corners_parameters_and_another_variation_reach_both_fidelities():
@@ -197,10 +200,10 @@ def test_what_the_gate_model_cannot_do_is_refused_with_its_line(tmp_path, text, 
     assert refusal.value.place.line == 4
 
 
-def test_picoamperes_on_a_pdk_without_tunnelling(shared):
+def test_picoamperes_on_a_pdk_without_tunnelling(pdk):
     models = {
-        "include": shared / "pdk/gf180/design.ngspice",
-        "library": shared / "pdk/gf180/sm141064.ngspice",
+        "include": pdk("gf180/design.ngspice"),
+        "library": pdk("gf180/sm141064.ngspice"),
         "section": "typical",
         "nmos": "nfet_03v3",
         "pmos": "pfet_03v3",

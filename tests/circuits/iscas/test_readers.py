@@ -40,8 +40,8 @@ def responses(logic, vectors=None):
 
 
 @pytest.mark.parametrize("name", SIZES)
-def test_benchmarks_have_their_published_sizes(shared, name):
-    logic = read_logic(shared / "iscas85" / f"{name}.bench")
+def test_benchmarks_have_their_published_sizes(pdk, name):
+    logic = read_logic(pdk(f"iscas85/{name}.bench"))
     assert (len(logic.inputs), len(logic.outputs), len(logic.gates)) == SIZES[name]
 
 
@@ -55,14 +55,15 @@ def test_benchmarks_have_their_published_sizes(shared, name):
         ("c499", "c1355.bench"),  # the same function, with its XORs written out
     ],
 )
-def test_other_spellings_compute_the_same_function(shared, name, other):
-    first, second = (read_logic(shared / "iscas85" / file) for file in (f"{name}.bench", other))
+def test_other_spellings_compute_the_same_function(pdk, name, other):
+    first = read_logic(pdk(f"iscas85/{name}.bench"))
+    second = read_logic(other if other == C17 else pdk(f"iscas85/{other}"))
     vectors = np.random.default_rng(1).random((len(first.inputs), 500)) < 0.7
     assert np.array_equal(responses(first, vectors), responses(second, vectors))
 
 
-def test_c6288_multiplies(shared):
-    logic = read_logic(shared / "iscas85" / "c6288.bench")
+def test_c6288_multiplies(pdk):
+    logic = read_logic(pdk("iscas85/c6288.bench", "iscas85/c6288.v"))
     a, b = np.random.default_rng(1).integers(2**15, size=(2, 200))
     bits = np.array([number >> bit & 1 for number in (a, b) for bit in range(16)], bool)
     assert np.array_equal(2 ** np.arange(30) @ responses(logic, bits)[:30], a * b)

@@ -1,0 +1,1 @@
+"""The scripts behind the figures in the manual. Run each as `python -m benchmarks.NAME`."""
