@@ -12,12 +12,17 @@ from orchestrator.study.values import Amount, Mistake, Number, Section, Several,
 
 SpiceName = Annotated[str, StringConstraints(to_lower=True, strip_whitespace=True, min_length=1)]
 
+_WITH_ENDS = ("uniform", "two-point")
+_NEEDS_ENDS = "low and high belong to `distribution: uniform` or `two-point`; a normal has truncate"
+
 
 class Spread(Section):
     """The distribution of one `.param`, or of the temperature."""
 
-    distribution: Literal["normal", "truncated", "lognormal", "uniform"] = Field(
-        "normal", description="`truncated` is `normal` with `truncate: 3` as its default."
+    distribution: Literal["normal", "truncated", "lognormal", "uniform", "two-point"] = Field(
+        "normal",
+        description="`truncated` is `normal` with `truncate: 3` as its default. `two-point` is "
+        "`low` or `high`, each half of the time.",
     )
     sigma: Amount | None = Field(
         None,
@@ -31,9 +36,11 @@ class Spread(Section):
         None, gt=0, description="Cuts a normal or lognormal off at this many sigmas."
     )
     low: Amount | None = Field(
-        None, description="The lower end of a `uniform`: a value, or `-5%` from the nominal."
+        None,
+        description="The lower end of a `uniform` or `two-point`: a value, or `-5%` from the "
+        "nominal.",
     )
-    high: Amount | None = Field(None, description="The upper end of a `uniform`, likewise.")
+    high: Amount | None = Field(None, description="The upper end, likewise.")
 
     @property
     def is_absolute(self) -> bool:
@@ -44,16 +51,17 @@ class Spread(Section):
     def _complete(self) -> Self:
         if self.sigma is not None and self.sigma.value < 0:
             raise Mistake("a standard deviation cannot be negative", "sigma")
-        if self.distribution == "uniform" and self.truncate is not None:
-            raise Mistake("a uniform distribution is not truncated; give low and high", "truncate")
+        has_ends = self.distribution in _WITH_ENDS
+        if has_ends and self.truncate is not None:
+            raise _not_truncated(self.distribution)
         if self.low is None and self.high is None:
             if self.sigma is None:
-                needs = "low and high" if self.distribution == "uniform" else "sigma"
+                needs = "low and high" if has_ends else "sigma"
                 raise Mistake(f"a {self.distribution} distribution needs {needs}")
-        elif self.distribution != "uniform":
-            raise Mistake("low and high belong to `distribution: uniform`; a normal has truncate")
+        elif not has_ends:
+            raise Mistake(_NEEDS_ENDS)
         elif self.low is None or self.high is None:
-            raise Mistake("a uniform distribution needs both low and high")
+            raise Mistake(f"a {self.distribution} distribution needs both low and high")
         elif self.sigma is not None or self.mean is not None:
             raise Mistake("give either low and high, or sigma and mean")
         elif self.low.relative == self.high.relative and self.low.value > self.high.value:
@@ -61,9 +69,16 @@ class Spread(Section):
         return self
 
 
+def _not_truncated(distribution: str) -> Mistake:
+    return Mistake(f"a {distribution} distribution is not truncated; give low and high", "truncate")
+
+
 class LevelSpread(Section):
     """The covariance of device parameters at one level of the process."""
 
+    distribution: Literal["normal", "truncated", "uniform", "two-point"] = Field(
+        "normal", description="That of each draw, as for a `.param`."
+    )
     sigma: dict[SpiceName, Amount] = Field(
         {}, description="Standard deviations by device parameter, in SI units or in %."
     )
@@ -72,6 +87,12 @@ class LevelSpread(Section):
         description="Coefficients A for sigma = A / sqrt(W·L·m), with W and L in µm. "
         "Adds in quadrature to `sigma`.",
     )
+    low: dict[SpiceName, Amount] = Field(
+        {},
+        description="By device parameter, the lower end of a `uniform` or `two-point` deviation "
+        "from the nominal value, such as `-5%`.",
+    )
+    high: dict[SpiceName, Amount] = Field({}, description="The upper ends, likewise.")
     correlation: tuple[tuple[SpiceName, SpiceName, Number], ...] = Field(
         (), description="Entries such as `[vth, l, 0.4]`; other pairs are independent."
     )
@@ -82,7 +103,7 @@ class LevelSpread(Section):
     @property
     def parameters(self) -> tuple[str, ...]:
         """In alphabetical order, so that rewriting the study does not change the draws."""
-        return tuple(sorted({*self.sigma, *self.pelgrom}))
+        return tuple(sorted({*self.sigma, *self.pelgrom, *self.low}))
 
     def correlation_matrix(self) -> Floats:
         """Between the `parameters`, in their order."""
@@ -94,9 +115,29 @@ class LevelSpread(Section):
         return matrix
 
     @model_validator(mode="after")
+    def _fits_its_distribution(self) -> Self:
+        if self.distribution not in _WITH_ENDS:
+            if self.low or self.high:
+                raise Mistake(_NEEDS_ENDS)
+        elif self.truncate is not None:
+            raise _not_truncated(self.distribution)
+        elif self.correlation:
+            raise Mistake(f"{self.distribution} draws cannot be correlated", "correlation")
+        for name in {**self.low, **self.high}:
+            if name not in self.low or name not in self.high:
+                raise Mistake(f"{name} needs both low and high")
+            if name in self.sigma or name in self.pelgrom:
+                raise Mistake(f"give {name} either low and high, or sigma", "low", name)
+            if self.low[name].relative != self.high[name].relative:
+                raise Mistake("give both ends in %, or neither", "low", name)
+            if self.low[name].value > self.high[name].value:
+                raise Mistake("low lies above high", "low", name)
+        return self
+
+    @model_validator(mode="after")
     def _is_a_covariance(self) -> Self:
         if not self.parameters:
-            raise Mistake("a level needs sigma or pelgrom")
+            raise Mistake("a level needs sigma or pelgrom, or low and high")
         for key, amounts in (("sigma", self.sigma), ("pelgrom", self.pelgrom)):
             for name, amount in amounts.items():
                 if amount.value < 0:

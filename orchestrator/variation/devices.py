@@ -44,6 +44,8 @@ def total_of(
             cause = f"{part.parameter} of {part.device} is 0, so a percentage never varies"
         if cause:
             raise InputError(cause, place("variation", "devices", part.entry, "levels", part.level))
+        if part.mean:
+            total = graph.apply("+", total, part.mean.of(nominal))
         size = part.size(nominal, area or 1.0)
         for variable, weight in part.mix:
             total = graph.shifted(total, size * weight, graph.variate(variable))

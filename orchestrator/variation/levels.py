@@ -14,7 +14,8 @@ from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.model import LEVELS, Level, Variable
 from orchestrator.study.values import Amount
-from orchestrator.study.variation import Variation
+from orchestrator.study.variation import LevelSpread, Variation
+from orchestrator.variation.marginals import REACH, law_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,8 @@ class Deviation:
     pelgrom: Amount | None
     mix: tuple[tuple[Variable, float], ...]
     """The deviation in standard deviations: the sum of these variates, each times its weight."""
+    mean: Amount | None = None
+    """The middle of a range that is not symmetric, such as -20% to +80%."""
 
     @property
     def is_relative(self) -> bool:
@@ -53,7 +56,8 @@ def deviations(
         matched = dict.fromkeys(d for pattern in entry.match for d in index.match(pattern, where))
         for level in (level for level in LEVELS if level in entry.levels):
             spread = entry.levels[level]
-            factor = _triangular_root(spread.correlation_matrix())
+            law = law_of(spread)
+            factor = _triangular_root(spread.correlation_matrix()) * REACH[law[0]]
             drawn: dict[str, list[Variable]] = {}
             for device in matched:
                 owner = {"device": device, "group": groups.get(device, device)}.get(level, "")
@@ -67,13 +71,23 @@ def deviations(
                         if (level, owner, parameter) in taken and not is_named_group:
                             name += f"@{','.join(entry.match)}"
                         taken.add((level, owner, parameter))
-                        drawn[owner].append(
-                            Variable(name, level, owner, parameter, truncate=spread.truncate)
-                        )
+                        drawn[owner].append(Variable(name, level, owner, parameter, *law))
                 for parameter, row in zip(spread.parameters, factor.tolist(), strict=True):
                     mix = tuple((v, w) for v, w in zip(drawn[owner], row, strict=True) if w)
-                    sigma, pelgrom = spread.sigma.get(parameter), spread.pelgrom.get(parameter)
-                    yield Deviation(device, parameter, number, level, sigma, pelgrom, mix)
+                    sigma, mean = _moments(spread, parameter)
+                    pelgrom = spread.pelgrom.get(parameter)
+                    yield Deviation(device, parameter, number, level, sigma, pelgrom, mix, mean)
+
+
+def _moments(spread: LevelSpread, parameter: str) -> tuple[Amount | None, Amount | None]:
+    """The standard deviation and the mean of a parameter's deviation."""
+    if parameter not in spread.low:
+        return spread.sigma.get(parameter), None
+    low, high = spread.low[parameter], spread.high[parameter]
+    # As for a .param, `95%` to `105%` are shares of the nominal value, not offsets from it.
+    middle = (low.value + high.value) / 2 - (1 if low.relative and low.value > 0 else 0)
+    sigma = (high.value - low.value) / 2 / REACH[law_of(spread)[0]]
+    return Amount(sigma, low.relative), Amount(middle, low.relative) if middle else None
 
 
 def _prefix(level: Level, owner: str) -> str:

@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass
 
 from orchestrator.errors import InputError, Place
-from orchestrator.model import Variable
+from orchestrator.model import Distribution, Variable
 from orchestrator.study.values import Amount
-from orchestrator.study.variation import Spread
+from orchestrator.study.variation import LevelSpread, Spread
 
 DEFAULT_TRUNCATION = 3.0
+
+REACH: dict[Distribution, float] = {"normal": 1.0, "uniform": math.sqrt(3), "two-point": 1.0}
+"""How many standard deviations a variate of 1 is."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,22 +24,27 @@ class Marginal:
     logarithmic: bool = False
 
 
+def law_of(spread: Spread | LevelSpread) -> tuple[Distribution, float | None]:
+    """The distribution of the variate, and where it is truncated."""
+    if spread.distribution == "uniform" or spread.distribution == "two-point":
+        return spread.distribution, None
+    default = DEFAULT_TRUNCATION if spread.distribution == "truncated" else None
+    return "normal", spread.truncate or default
+
+
 def marginal(name: str, spread: Spread, nominal: float, place: Place) -> Marginal:
     centre = nominal if spread.mean is None else spread.mean
     amounts = [a for a in (spread.sigma, spread.low, spread.high) if a is not None]
     if centre == 0 and any(amount.relative for amount in amounts):
         raise InputError(f"{name} is nominally 0, so a percentage of it never varies", place)
-    width = spread.sigma.of(centre) if spread.sigma else 0.0
-    if spread.distribution == "uniform":
-        width *= math.sqrt(3)
-        if spread.low is not None and spread.high is not None:
-            low, high = _ends(spread.low, spread.high, nominal)
-            if low > high:
-                raise InputError(f"low ({low:g}) lies above high ({high:g})", place)
-            centre, width = (low + high) / 2, (high - low) / 2
-        return Marginal(Variable(name, parameter=name, distribution="uniform"), centre, width)
-    default = DEFAULT_TRUNCATION if spread.distribution == "truncated" else None
-    variable = Variable(name, parameter=name, truncate=spread.truncate or default)
+    distribution, truncate = law_of(spread)
+    variable = Variable(name, parameter=name, distribution=distribution, truncate=truncate)
+    width = spread.sigma.of(centre) * REACH[distribution] if spread.sigma else 0.0
+    if spread.low is not None and spread.high is not None:
+        low, high = _ends(spread.low, spread.high, nominal)
+        if low > high:
+            raise InputError(f"low ({low:g}) lies above high ({high:g})", place)
+        centre, width = (low + high) / 2, (high - low) / 2
     if spread.distribution != "lognormal":
         return Marginal(variable, centre, width)
     if centre <= 0:

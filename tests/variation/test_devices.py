@@ -110,6 +110,25 @@ def test_values_of_passives_and_sources_and_other_devices_parameters():
     assert found == pytest.approx({"a": 3.63, "c": 1.1, "d": diode}, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("distribution", "amounts", "quartiles"),
+    [
+        ("uniform", {"low": "-10%", "high": "10%"}, (950, 1050)),
+        ("uniform", {"low": "90%", "high": "110%"}, (950, 1050)),
+        ("uniform", {"sigma": 20 / 3**0.5}, (990, 1010)),
+        ("two-point", {"low": -30, "high": 10}, (970, 1010)),
+        ("two-point", {"sigma": "1%"}, (990, 1010)),
+    ],
+)
+def test_part_tolerances_against_their_quartiles(distribution, amounts, quartiles):
+    level = {"distribution": distribution} | {k: {"value": v} for k, v in amounts.items()}
+    model = compiled(
+        "i1 0 a 1\nr1 a 0 1k", metrics={"r": "v(a)"}, variation=varied("r*", device=level)
+    )
+    found = [at(model, {"r1.value": side * 0.6744897501960817})["r"] for side in (-1, 1)]
+    assert found == pytest.approx(quartiles)
+
+
 def test_nested_levels_against_their_covariance():
     cards = pair() + f"m3 d2 g 0 0 n w=2u l=0.5u m=4\n.model unused nmos {BSIM}"
     variation = varied(
@@ -178,6 +197,8 @@ def test_a_negative_length_fails_its_sample_and_is_named():
         (varied("m1", die={"sigma": {"vht": 1}}), "such as m1, has a parameter 'vht'"),
         (varied("v1", die={"pelgrom": {"value": 1}}), "pelgrom needs a width and a length"),
         (varied("m1", die={"sigma": {"delvto": "1%"}}), "a percentage never varies"),
+        (varied("m1", die={"low": {"l": -1}, "high": {"l": 1}}), "belong to `distribution: unif"),
+        (varied("m1", die={"distribution": "uniform", "low": {"l": -1}}), "both low and high"),
         ({"groups": {"a": ["m1", "m2"], "b": ["m2"]}}, "m2 is in two groups, 'a' and 'b'"),
         ({"parameters": {"nope": {"sigma": 1}}}, "no top-level .param 'nope'"),
         (

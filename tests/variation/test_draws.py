@@ -161,6 +161,7 @@ def test_random_values_inside_behavioural_expressions():
         ({"distribution": "uniform", "low": 9, "high": 13}, 0.6744897501960817, 12),
         ({"distribution": "uniform", "low": "-10%", "high": "10%"}, 8, 11),
         ({"distribution": "uniform", "low": "90%", "high": "110%"}, -8, 9),
+        ({"distribution": "two-point", "low": 9, "high": 13}, 0.1, 13),
     ],
 )
 def test_a_studys_parameter_against_its_distribution(spread, z, value):

@@ -151,6 +151,8 @@ def _gate_terms(study: Study, network: Network, technology: Technology) -> Itera
                 f"moves the transistors of a gate together, by a sigma at the level 'group' or "
                 f"above, and cannot treat those of {gate} apart"
             )
+        elif one.mean:
+            cause = f"needs low and high of {parameter} to be symmetric about the nominal value"
         else:
             for variable, share in one.mix:
                 weight = Amount(one.sigma.value * share, one.sigma.relative)
