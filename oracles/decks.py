@@ -21,6 +21,14 @@ def compiled(deck, *, engine="auto", corner=None, **study):
     return compile_deck(load_study({"circuit": circuit, **study}), corner, engine=engine)
 
 
+def write_files(folder, files):
+    """Write texts by their paths from `folder`, and return the path of the first."""
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    return folder / next(iter(files))
+
+
 def normals(model, count, seed=0, scale=1.0):
     return scale * np.random.default_rng(seed).standard_normal((count, len(model.about.variables)))
 
@@ -49,11 +57,11 @@ def warned(model, *words):
     return sum(all(word in text for word in words) for text in model.about.warnings)
 
 
-def ngspice_prints(text, settings=""):
+def ngspice_prints(text, settings="", files=None):
     """Every `name = value` that `ngspice -b` prints for a whole deck, by name."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "deck.cir").write_text(text)
-        Path(folder, ".spiceinit").write_text(f"set num_threads=1\n{settings}\n")
+        start_up = f"set num_threads=1\n{settings}\n"
+        write_files(Path(folder), {"deck.cir": text, ".spiceinit": start_up, **(files or {})})
         command = [*candidates("batch"), "-b", "deck.cir"]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
     printed = {}
@@ -62,11 +70,11 @@ def ngspice_prints(text, settings=""):
     return {name: np.array(values) for name, values in printed.items()}
 
 
-def plain(cards, *expressions, commands="op", settings=""):
+def plain(cards, *expressions, commands="op", settings="", files=None):
     """What plain ngspice gives for some expressions on these cards."""
     lets = "".join(f"let x_{n} = {text}\nprint x_{n}\n" for n, text in enumerate(expressions))
     control = f".control\nset numdgt=15\n{commands}\n{lets}quit\n.endc\n.end\n"
-    printed = ngspice_prints(f"* oracle\n{dedent(cards)}\n{control}", settings)
+    printed = ngspice_prints(f"* oracle\n{dedent(cards)}\n{control}", settings, files)
     return [printed[f"x_{n}"][0] for n in range(len(expressions))]
 
 

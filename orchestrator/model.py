@@ -100,6 +100,8 @@ class Description:
     """For a model fitted to ngspice: its relative RMS error, by metric."""
     least_rows: int = 1
     """The fewest points worth a call of `simulate`; fewer cost nearly as much."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The file that was read for each name in the deck that does not simply lead to it."""
 
     @property
     def metrics(self) -> tuple[str, ...]:

@@ -22,6 +22,7 @@ def command(
     """Simulate the nominal circuit, and show what a run would do."""
     from orchestrator.cli.progress import duration, warn
     from orchestrator.commands.check import check
+    from orchestrator.display.blocks import files_read, print_blocks
     from orchestrator.display.console import by_level, counted, make_console, say, table
 
     found = check(study, engine=engine.value, jobs=jobs)
@@ -36,6 +37,8 @@ def command(
             where = f" (corner {corner})" if found.study.corners else ""
             say(console, f"RMS error of one fitted cell{where}: {errors}")
 
+    files = {name: path for about in found.corners.values() for name, path in about.files.items()}
+    print_blocks(console, files_read(files))
     split = by_level(found.variables)
     say(console, counted(len(found.variables), "random variable") + (split and f": {split}"))
     listed = found.variables if every else found.variables[:MOST_VARIABLES]

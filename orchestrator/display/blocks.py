@@ -1,6 +1,6 @@
 """What an answer is made of, whether it then goes to a terminal, a page or a pull request."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -71,6 +71,11 @@ class Section:
     title: str
     blocks: Sequence[Block]
     folded: bool = False
+
+
+def files_read(files: Mapping[str, str]) -> list[Line]:
+    """Where the files of a deck were found, given by the names that it has for them."""
+    return [Line(f"Read {path}", "muted") for path in dict.fromkeys(files.values())]
 
 
 def print_blocks(console: Console, blocks: Iterable[Block]) -> None:

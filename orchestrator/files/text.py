@@ -1,7 +1,6 @@
 """Text files as people save them: in any common encoding, with any line ending."""
 
 import codecs
-import os
 import re
 from pathlib import Path
 
@@ -17,7 +16,6 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030"]
 _TWICE_ENCODED = {sign.encode().decode("cp1252"): sign for sign in "µμΩ°±\ufeff"}
-_VARIABLE = re.compile(r"\$\{(\w+)\}|\$([A-Za-z_]\w*)")
 
 
 def read_text(path: Path, *, limit: int = MAX_FILE_BYTES) -> str:
@@ -54,23 +52,6 @@ def decode(data: bytes, place: Place) -> str:
             text = text.replace(twice, sign)
         text = text.replace("\ufeff", "")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
-
-
-def expand_path(text: str, base: Path, place: Place | None = None) -> Path:
-    """The path that `text` names from the folder `base`, with `${NAME}` and `~` expanded."""
-
-    def value(match: re.Match[str]) -> str:
-        name = match[1] or match[2]
-        if name in os.environ:
-            return os.environ[name]
-        if match[2] and (base / text).exists():
-            return match[0]
-        raise InputError(f"'{text}' needs the environment variable {name}, which is not set", place)
-
-    expanded = os.path.expanduser(_VARIABLE.sub(value, text))  # noqa: PTH111 (keeps a bad ~name)
-    if "\\" in expanded and not (base / expanded).exists():
-        expanded = expanded.replace("\\", "/")
-    return base / expanded
 
 
 def _wide_encoding(data: bytes) -> str | None:

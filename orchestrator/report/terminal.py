@@ -2,7 +2,7 @@
 
 from rich.console import Console
 
-from orchestrator.display.blocks import Block, Line, print_blocks, print_headline
+from orchestrator.display.blocks import Block, Line, files_read, print_blocks, print_headline
 from orchestrator.display.units import units_of
 from orchestrator.fusion.text import run_blocks
 from orchestrator.report.attribution import attribution_grid
@@ -27,6 +27,7 @@ def print_summary(run: Run, console: Console) -> None:
     lines = [*qualifiers(run), *prior_lines(run.summary.details), recipe(run)]
     if found := checks(run.summary.details):
         lines.append(Line(" · ".join(f"{title} {value}" for title, value in found), "muted"))
+    lines += files_read(run.about().files)
     print_blocks(console, [*lines, *_tables(run)])
 
 

@@ -60,9 +60,10 @@ def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "a
 
 def _read(study: Study, corner: Corner) -> Deck:
     if isinstance(study.circuit, Netlist):
-        deck = parse_deck(study.circuit.text, "the netlist", study.folder, corner.sections)
+        text = study.circuit.text
+        deck = parse_deck(text, "the netlist", study.folder, corner.sections, study.paths)
     elif isinstance(study.circuit, Path) and study.circuit.exists():
-        deck = read_deck(study.circuit, corner.sections)
+        deck = read_deck(study.circuit, corner.sections, study.paths)
     else:
         raise InputError(f"cannot find the deck {study.circuit}", study.place("circuit"))
     return with_measured_expressions(deck if study.analysis else with_prelude_written(deck))
@@ -126,6 +127,7 @@ def _compile(deck: Deck, study: Study, engine: str, simulator: Supervisor) -> Sp
         deck="",
         versions={"ngspice": simulator.version, **settings},
         warnings=tuple(dict.fromkeys(warnings)),
+        files=dict(deck.files),
     )
     return _measured(SpiceModel(program, about, timeout), study)
 
@@ -166,7 +168,7 @@ def _cache_key(deck: Deck, study: Study, engine: str, simulator: Supervisor) -> 
             _code_version(),
             [simulator.kind, simulator.version, engine],
             [(card.text, str(card.place)) for card in (*deck.cards, *deck.control)],
-            [deck.settings, deck.warnings, sorted(study.specs)],
+            [deck.settings, deck.warnings, deck.files, sorted(study.specs)],
             study.model_dump(mode="json", include=keys),
             [str(study.place("metrics", name)) for name in study.metrics],
         ]

@@ -68,6 +68,10 @@ class Study(Section):
         default_factory=dict, description="Values that override the deck's `.param`s."
     )
     temperature: Temperature | None = Field(None, description="In °C. By default, the deck's.")
+    paths: dict[str, UserPath] = Field(
+        default_factory=dict,
+        description="Where folders or files that the deck names are on this machine.",
+    )
     analysis: Several[str] | None = Field(
         None,
         min_length=1,

@@ -24,7 +24,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from orchestrator.errors import InputError, did_you_mean
 from orchestrator.files.numbers import parse_number
-from orchestrator.files.text import expand_path
+from orchestrator.files.paths import expand_path
 
 T = TypeVar("T")
 NUMBER_SCHEMA = {"type": ["number", "string"]}

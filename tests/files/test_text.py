@@ -1,7 +1,8 @@
 import pytest
 
 from orchestrator.errors import InputError
-from orchestrator.files.text import expand_path, read_text
+from orchestrator.files.paths import expand_path
+from orchestrator.files.text import read_text
 
 TEXT = "* résumé at 25°C\nc1 a 0 2µ\n"
 

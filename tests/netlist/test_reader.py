@@ -2,19 +2,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from oracles.decks import write_files
 from orchestrator.errors import InputError
 from orchestrator.netlist import reader
 from orchestrator.netlist.hierarchy import definitions
 from orchestrator.netlist.reader import parse_deck, read_deck
 
 CLEAN = [".param r=1k", "i1 0 a 2u", "r1 a 0 {r} tc1=0", ".model d d is=1e-14 n=1"]
-
-
-def write(folder, files):
-    for name, text in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text)
-    return folder / next(iter(files))
 
 
 def texts(deck):
@@ -58,7 +52,7 @@ def test_a_suffix_from_another_code_page_is_named(tmp_path):
 
 def test_includes_start_from_the_including_file_and_may_hold_an_end(tmp_path, monkeypatch):
     monkeypatch.setenv("KIT", str(tmp_path / "kit"))
-    path = write(
+    path = write_files(
         tmp_path,
         {
             "top.cir": "t\n.INCLUDE 'Modèles à moi/a.inc'\n"
@@ -90,14 +84,14 @@ def test_includes_start_from_the_including_file_and_may_hold_an_end(tmp_path, mo
 )
 def test_a_deck_that_cannot_be_read_gets_its_line(tmp_path, files, message):
     with pytest.raises(InputError, match=message):
-        read_deck(write(tmp_path, files))
+        read_deck(write_files(tmp_path, files))
 
 
 def test_includes_that_double_at_each_level_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(reader, "MAX_INCLUDES", 200)
     files = {f"f{n}": "* t\n" + f".include f{n + 1}\n" * 2 for n in range(40)} | {"f40": ""}
     with pytest.raises(InputError, match="limit of 200 includes"):
-        read_deck(write(tmp_path, files))
+        read_deck(write_files(tmp_path, files))
 
 
 def test_ltspice_spellings_and_seeds(tmp_path):
@@ -128,7 +122,7 @@ def test_traps_are_named_once(tmp_path, text, warning):
 
 def test_only_settings_are_taken_from_a_spiceinit(tmp_path):
     init = "set ngbehavior=hsa\nset num_threads=8\nshell touch x\nset ng_nomodcheck\noption klu\n"
-    deck = read_deck(write(tmp_path, {"d": "t\nr1 a 0 1", ".spiceinit": init}))
+    deck = read_deck(write_files(tmp_path, {"d": "t\nr1 a 0 1", ".spiceinit": init}))
     assert deck.settings == ("set ngbehavior=hsa", "set ng_nomodcheck", "option klu")
     assert deck.behaviour == "hsa"
     assert "'shell' is not run" in deck.warnings[0]
