@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.display.console import make_console, table
 from orchestrator.estimators.attribution import attribute_variance
-from orchestrator.estimators.surface import fit_surfaces
+from orchestrator.estimators.response_surface import fit_surfaces
 from orchestrator.methods.draws import normals
 from orchestrator.model import Variable
 

@@ -13,7 +13,7 @@ from oracles.joint_cases import coverage, full_flow
 from orchestrator.display.console import make_console, table
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.draws import normals
-from orchestrator.sampling.problem import open_problem
+from orchestrator.sampling.function import open_problem
 from orchestrator.study import Study
 
 BUILD = Path("build/joint")

@@ -13,8 +13,8 @@ from orchestrator.display.console import make_console, percent, quantity, table
 from orchestrator.display.style import axes, engineering_axis, figure, save
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.dispatch import build_design
-from orchestrator.process.what_if_text import what_if_blocks
-from orchestrator.sampling.problem import open_problem
+from orchestrator.process.scenarios import what_if_blocks
+from orchestrator.sampling.function import open_problem
 from orchestrator.study.methods import Method
 
 SPLITS = ("shared_00", "shared_10", "shared_50", "shared_90", "cut_circuit", "cut_device")

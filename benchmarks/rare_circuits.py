@@ -13,7 +13,7 @@ from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.files.bundled import bundled
 from orchestrator.methods.dispatch import run_adaptive
 from orchestrator.methods.draws import normals
-from orchestrator.sampling.problem import open_problem
+from orchestrator.sampling.function import open_problem
 from orchestrator.study import load_study
 from orchestrator.study.methods import Method
 

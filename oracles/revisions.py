@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orchestrator.comparison.baseline import Baseline, Columns, CornerRecord, Header, Makeup
+from orchestrator.comparison.baseline import Baseline, CircuitRecord, Columns, CornerRecord, Header
 from orchestrator.store import MetricSummary
 
 
@@ -30,7 +30,9 @@ def revision(corners, specs, *, seed=1, lot=1, name="amp"):
         versions={},
         corners=records,
     )
-    makeup = Makeup(draws={"x": str(seed)}, settings={}, parts={corner: {} for corner in corners})
+    makeup = CircuitRecord(
+        draws={"x": str(seed)}, settings={}, parts={corner: {} for corner in corners}
+    )
     columns = {
         corner: Columns(metrics, np.zeros(counts[corner], bool))
         for corner, metrics in corners.items()

@@ -15,10 +15,8 @@ if TYPE_CHECKING:
     from orchestrator.commands.export import export
     from orchestrator.commands.init import init
     from orchestrator.commands.replay import replay
-    from orchestrator.commands.report import redraw_report
     from orchestrator.commands.run import Interrupted, run
-    from orchestrator.comparison.compare import compare
-    from orchestrator.comparison.revisions import save_baseline
+    from orchestrator.comparison.compare import compare, save_baseline
     from orchestrator.errors import InputError, SimulationError, SpiceYieldError
     from orchestrator.fusion import (
         apply_model,
@@ -32,6 +30,7 @@ if TYPE_CHECKING:
     from orchestrator.process.covariance import equivalent_covariance
     from orchestrator.process.fit import fit_process
     from orchestrator.process.what_if import what_if
+    from orchestrator.report.html import redraw_report
     from orchestrator.sampling.attribution import attribute
     from orchestrator.sampling.inputs import points_of
     from orchestrator.sampling.progress import Listener
@@ -43,9 +42,8 @@ _HOMES = {
     "store": ("Run", "Summary", "open_run"),
     "study": ("Spec", "Study", "load_study"),
     "sampling.attribution": ("attribute",),
-    "comparison.revisions": ("save_baseline",),
     "commands.check": ("check",),
-    "comparison.compare": ("compare",),
+    "comparison.compare": ("compare", "save_baseline"),
     "process.covariance": ("equivalent_covariance",),
     "commands.examples": ("copy_examples",),
     "commands.export": ("export",),
@@ -63,7 +61,7 @@ _HOMES = {
     "joint_yield.analyse": ("joint",),
     "sampling.progress": ("Listener",),
     "commands.replay": ("replay",),
-    "commands.report": ("redraw_report",),
+    "report.html": ("redraw_report",),
     "commands.run": ("Interrupted", "run"),
     "cluster.status": ("cancel", "status"),
     "cluster.submit": ("submit", "wait"),

@@ -15,6 +15,11 @@ ROOT = Path(__file__).parent.parent
 PDK_ROOTS = [ROOT / "pdks", ROOT.parent / "shared" / "pdk", ROOT.parent / "shared"]
 """Where the tests look after `PDK_ROOT`. The first is where `make pdks` puts them."""
 
+# approx's absolute default of 1e-12 would accept zero for a picofarad, or for a 7σ probability.
+type(pytest.approx(1.0)).DEFAULT_ABSOLUTE_TOLERANCE = property(
+    lambda it: 0 if it.expected else 1e-12
+)
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -17,7 +17,7 @@ from orchestrator.study.values import Number, Section
 Width = Annotated[Number, Field(ge=40e-9, le=10e-6)]
 
 
-class Cell(Section):
+class CellWidths(Section):
     """The widths of a cell's transistors, in metres on the embedded card."""
 
     pull_down: Width = Field(200e-9, description="The inverters' n-channel transistors.")
@@ -25,11 +25,14 @@ class Cell(Section):
     pull_up: Width = Field(90e-9, description="The inverters' p-channel transistors.")
 
 
-class Design(Options):
-    cell: Cell = Field(default_factory=Cell, description="The sizes.")
+class BitCellOptions(Options):
+    cell: CellWidths = Field(default_factory=CellWidths, description="The sizes.")
 
 
-def netlist(design: Design) -> str:
+OPTIONS = BitCellOptions
+
+
+def netlist(design: BitCellOptions) -> str:
     """The cell and its testbench, which measures `read_snm` and `write_margin`."""
     top = new_schematic(
         "6T bit cell: read static noise margin and write margin, in one sweep.",
@@ -61,7 +64,7 @@ def netlist(design: Design) -> str:
     )
 
 
-def draw_cell(into: Schematic, cell: Cell, *, gates: tuple[str, str] = ("qb", "q")) -> None:
+def draw_cell(into: Schematic, cell: CellWidths, *, gates: tuple[str, str] = ("qb", "q")) -> None:
     """A cell on `bl`, `blb` and `wl` that stores `q`. Other `gates` open its loop."""
     for side, stored, line, gate in zip("ab", ("q", "qb"), ("bl", "blb"), gates, strict=True):
         into.nmos(f"down_{side}", stored, gate, "0", cell.pull_down / FINGER)

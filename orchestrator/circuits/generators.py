@@ -7,7 +7,7 @@ from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.study import Generator, Study
 
 DECK_GENERATORS = ("bit_cell", "sense_amp", "sram_read_path")
-"""Each names a module here with its options, `Design`, and `netlist(design) -> str`."""
+"""Each names a module here with the class of its `OPTIONS`, and `netlist(design) -> str`."""
 GENERATORS = (*DECK_GENERATORS, "iscas")
 
 MISMATCH = {"device": {"pelgrom": {"vth": "2.5m", "l": "0.07n", "w": "0.15n", "mobility": "0.2%"}}}
@@ -53,5 +53,5 @@ def with_default_variation(study: Study) -> Study:
 
 
 def _design(study: Study) -> Options:
-    kind: type[Options] = import_module(f"orchestrator.circuits.{generator_name(study)}").Design
+    kind: type[Options] = import_module(f"orchestrator.circuits.{generator_name(study)}").OPTIONS
     return read_options(kind, study)

@@ -26,14 +26,17 @@ class Fingers(Section):
     enable: Count = Field(3, description="The inverter that drives the enable line.")
 
 
-class Design(Options):
+class SenseAmpOptions(Options):
     fingers: Fingers = Field(default_factory=Fingers, description="The sizes.")
     multipliers: bool = Field(
         False, description="Make each finger a transistor, with variables of its own."
     )
 
 
-def netlist(design: Design) -> str:
+OPTIONS = SenseAmpOptions
+
+
+def netlist(design: SenseAmpOptions) -> str:
     """The amplifier and its testbench, which measures `decision`, `delay` and `margin`."""
     top = new_schematic(
         "Sense amplifier: bl is below blb, so out must stay at 0.",

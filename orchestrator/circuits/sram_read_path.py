@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from orchestrator.circuits.bit_cell import Cell, draw_cell
+from orchestrator.circuits.bit_cell import CellWidths, draw_cell
 from orchestrator.circuits.options import Options
 from orchestrator.circuits.schematic import Schematic, new_schematic
 from orchestrator.circuits.sense_amp import SUPPLY, Fingers, draw_amplifier
@@ -17,7 +17,7 @@ WORD_LINE = 12e-15
 WIRE_PER_ROW = 0.1e-15
 
 
-class Design(Options):
+class ReadPathOptions(Options):
     transistors = ("m*", "xrow*.m*")
 
     rows: Whole = Field(16, ge=1, le=4096, description="The cells on the column.")
@@ -27,7 +27,7 @@ class Design(Options):
     timer: Number = Field(
         1.0, gt=0, le=20, description="Scales the load of the delay line that fires the amplifier."
     )
-    cell: Cell = Field(default_factory=Cell, description="The sizes of the bit cell.")
+    cell: CellWidths = Field(default_factory=CellWidths, description="The sizes of the bit cell.")
     fingers: Fingers = Field(default_factory=Fingers, description="The sizes of the amplifier.")
 
     @property
@@ -36,7 +36,10 @@ class Design(Options):
         return self.timer * (1.5e-15 + self.rows * 0.045e-15)
 
 
-def netlist(design: Design) -> str:
+OPTIONS = ReadPathOptions
+
+
+def netlist(design: ReadPathOptions) -> str:
     """The column and its testbench, which measures `correct`, `delay`, `swing` and `margin`."""
     top = new_schematic(
         f"SRAM read path, {design.rows} rows, {design.view} view: row 0 holds a 0, and is read.",
@@ -56,7 +59,7 @@ def netlist(design: Design) -> str:
     return top.deck(_testbench(design))
 
 
-def _testbench(design: Design) -> list[str]:
+def _testbench(design: ReadPathOptions) -> list[str]:
     # Only each cell's low node is set: an .ic that followed a random vdd would force a reload.
     end = round(124 + 9e15 * design.timer_load)
     return [
@@ -87,7 +90,7 @@ def _draw_word_line_driver(top: Schematic) -> None:
     top.inverter("driver", "wlb", "wl", 6, 12)
 
 
-def _draw_timer(top: Schematic, design: Design) -> None:
+def _draw_timer(top: Schematic, design: ReadPathOptions) -> None:
     top.inverter("timer1", "wl", "timer1", 2, 3)
     top.inverter("timer2", "timer1", "timer2", 2, 3)
     top.inverter("timer3", "timer2", "enableb", 3, 3)

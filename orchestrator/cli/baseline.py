@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Save a run as one small file, for compare."""
     from orchestrator.cli.progress import terminal_progress
-    from orchestrator.comparison.revisions import save_baseline
+    from orchestrator.comparison.compare import save_baseline
     from orchestrator.display.console import make_console, say
 
     with terminal_progress() as progress:

@@ -41,7 +41,7 @@ def command(
     from orchestrator.display.blocks import print_blocks
     from orchestrator.display.console import make_console
     from orchestrator.process.fit import fit_process
-    from orchestrator.process.fit_text import process_blocks
+    from orchestrator.process.fitted import process_blocks
 
     fit = fit_process(
         table,

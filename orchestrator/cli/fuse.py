@@ -125,7 +125,7 @@ def density(
 ) -> None:
     """The distribution, with its quantiles and its yield."""
     from orchestrator.cli.limits import one_spec
-    from orchestrator.files.cells import read_number
+    from orchestrator.files.fields import read_number
     from orchestrator.files.numbers import parse_number
     from orchestrator.fusion.densities import QUANTILES, fuse_density
 
@@ -215,7 +215,7 @@ def _check(plot: Path | None) -> None:
 def _show(answer: "Answer", plot: Path | None, as_json: bool) -> None:
     from orchestrator.cli.progress import warn
     from orchestrator.display.console import make_console
-    from orchestrator.fusion.text import print_answer
+    from orchestrator.fusion.view import print_answer
 
     warn(*answer.warnings)
     if plot is not None:

@@ -63,7 +63,7 @@ def command(
     from orchestrator.cli.progress import terminal_progress, warn
     from orchestrator.display.console import make_console
     from orchestrator.joint_yield.analyse import joint
-    from orchestrator.joint_yield.text import print_joint
+    from orchestrator.joint_yield.view import print_joint
 
     if plot:
         from orchestrator.display.style import picture_format
@@ -87,7 +87,7 @@ def command(
         )
     warn(*result.warnings)
     if plot:
-        from orchestrator.joint_yield.plot import draw_surface
+        from orchestrator.joint_yield.plots import draw_surface
 
         draw_surface(result, plot)
     if as_json:

@@ -17,8 +17,8 @@ def command(
 ) -> None:
     """Print a run's answer, and draw its report again."""
     from orchestrator.cli.progress import warn
-    from orchestrator.commands.report import redraw_report
     from orchestrator.display.console import make_console, say
+    from orchestrator.report.html import redraw_report
     from orchestrator.report.terminal import print_summary
     from orchestrator.store import open_run
 

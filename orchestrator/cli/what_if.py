@@ -31,8 +31,8 @@ def command(
     from orchestrator.cli.progress import terminal_progress, warn
     from orchestrator.display.blocks import print_blocks
     from orchestrator.display.console import make_console
+    from orchestrator.process.scenarios import what_if_blocks
     from orchestrator.process.what_if import what_if
-    from orchestrator.process.what_if_text import what_if_blocks
     from orchestrator.store.summary import strict_json
     from orchestrator.study.values import Amount
 

@@ -22,7 +22,7 @@ class SlurmError(InputError):
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class SlurmJob:
     """A job or an array task that has not ended."""
 
     id: str
@@ -59,12 +59,12 @@ def run_script(path: Path) -> None:
     _call("bash", str(path))
 
 
-def queued(name: str) -> list[Job]:
+def queued(name: str) -> list[SlurmJob]:
     selection = (f"--name={name}", f"--user={os.getuid()}")
     text = _call("squeue", "--noheader", "--all", "--array", *selection, "--format=%i|%K|%T|%r")
     rows = (line.strip().split("|", 3) for line in text.splitlines() if line.count("|") >= 3)
     return [
-        Job(job, int(task) if task.isdigit() else None, state, reason)
+        SlurmJob(job, int(task) if task.isdigit() else None, state, reason)
         for job, task, state, reason in rows
     ]
 

@@ -12,7 +12,7 @@ import numpy as np
 from orchestrator.cluster import slurm
 from orchestrator.cluster.jobs import failure_of
 from orchestrator.cluster.rounds import stored_outcomes
-from orchestrator.cluster.slurm import Job, SlurmError
+from orchestrator.cluster.slurm import SlurmError, SlurmJob
 from orchestrator.cluster.submission import Outcome, Submission
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
@@ -51,7 +51,7 @@ class RunStatus:
     failure: Estimate | None
     """The estimate so far."""
     round: int
-    jobs: tuple[Job, ...]
+    jobs: tuple[SlurmJob, ...]
     failed_tasks: tuple[FailedTask, ...]
 
 
@@ -103,7 +103,7 @@ def cancel(run: str | os.PathLike[str]) -> int:
     return len(jobs)
 
 
-def live_jobs(submission: Submission | None) -> list[Job]:
+def live_jobs(submission: Submission | None) -> list[SlurmJob]:
     return [] if submission is None or submission.copied else slurm.queued(submission.job_name)
 
 
@@ -118,7 +118,7 @@ def why_it_stopped(submission: Submission) -> str:
     return f"its driver job ended with: {words}" if words else "its driver job was killed"
 
 
-def _state(submission: Submission, jobs: list[Job]) -> tuple[State, str]:
+def _state(submission: Submission, jobs: list[SlurmJob]) -> tuple[State, str]:
     outcome = submission.outcome()
     if outcome == CANCELLED:
         return "cancelled", ""
@@ -131,7 +131,7 @@ def _state(submission: Submission, jobs: list[Job]) -> tuple[State, str]:
     return state, "" if driven else "its driver job is gone, so it must be submitted again"
 
 
-def _failed_tasks(submission: Submission, jobs: list[Job]) -> tuple[FailedTask, ...]:
+def _failed_tasks(submission: Submission, jobs: list[SlurmJob]) -> tuple[FailedTask, ...]:
     live, last = {job.task for job in jobs}, submission.rounds
     return tuple(
         FailedTask(number, task, reason)

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from orchestrator.cluster import slurm
 from orchestrator.cluster.jobs import scripts_of
 from orchestrator.cluster.rounds import first_round, write_points
-from orchestrator.cluster.slurm import Job, SlurmError
+from orchestrator.cluster.slurm import SlurmError, SlurmJob
 from orchestrator.cluster.status import cancel, live_jobs, progress_of, why_it_stopped
 from orchestrator.cluster.submission import Order, Submission
 from orchestrator.commands.run import Folder, holding, run_folder
@@ -141,7 +141,7 @@ def _queue(submission: Submission, cluster: Cluster, order: Order) -> None:
         raise
 
 
-def _refuse_hopeless(jobs: list[Job]) -> None:
+def _refuse_hopeless(jobs: list[SlurmJob]) -> None:
     if stuck := next((job for job in jobs if job.hopeless), None):
         raise SlurmError(f"Slurm will never start job {stuck.id}; its reason is {stuck.reason}")
 
@@ -171,7 +171,7 @@ def wait(run: Folder, *, progress: Listener | None = None) -> Run:
     return open_run(run)
 
 
-def _look(submission: Submission, jobs: list[Job], progress: Listener | None) -> None:
+def _look(submission: Submission, jobs: list[SlurmJob], progress: Listener | None) -> None:
     if not jobs and submission.outcome() is None:
         raise SimulationError(f"the run did not finish: {why_it_stopped(submission)}")
     if any(job.hopeless for job in jobs):

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import open_atomic
-from orchestrator.files.cells import inert
+from orchestrator.files.fields import inert
 from orchestrator.model import Status
 from orchestrator.sampling.inputs import points_of
 from orchestrator.store import Run, RunLike, layout, open_run

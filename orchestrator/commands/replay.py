@@ -15,7 +15,7 @@ from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.files.atomic import write_atomic
 from orchestrator.model import Status, Variable
 from orchestrator.report.extremes import worst_samples
-from orchestrator.report.findings import limits_text
+from orchestrator.report.summary import limits_text
 from orchestrator.sampling.inputs import points_of
 from orchestrator.sampling.judging import meets
 from orchestrator.spice import SpiceModel

@@ -47,7 +47,7 @@ class Header:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Makeup:
+class CircuitRecord:
     """What was simulated, to tell what a revision changed."""
 
     draws: dict[str, str]
@@ -69,7 +69,7 @@ class Columns:
 @dataclass(frozen=True, slots=True)
 class Baseline:
     header: Header
-    makeup: Makeup
+    circuit: CircuitRecord
     columns: dict[str, Columns] = field(repr=False)
     """By corner; empty for a method whose points are no random sample of the process."""
     folder: Path | None = None
@@ -85,9 +85,9 @@ def write_baseline(baseline: Baseline, path: Path) -> None:
         }
         for corner, columns in baseline.columns.items()
     }
-    makeup = _pack(json.dumps(strict_json(baseline.makeup)).encode())
+    circuit = _pack(json.dumps(strict_json(baseline.circuit)).encode())
     data = {"kind": _KIND, "format": FORMAT, **strict_json(baseline.header)}
-    write_atomic(path, json.dumps(data | {"makeup": makeup, "samples": samples}, indent=1) + "\n")
+    write_atomic(path, json.dumps(data | {"makeup": circuit, "samples": samples}, indent=1) + "\n")
 
 
 def is_baseline(path: Path) -> bool:
@@ -110,7 +110,7 @@ def read_baseline(path: Path) -> Baseline:
 
 def _restore(data: dict[str, Any]) -> Baseline:
     header = TypeAdapter(Header).validate_python(data)
-    makeup = TypeAdapter(Makeup).validate_json(_unpack(data["makeup"]))
+    circuit = TypeAdapter(CircuitRecord).validate_json(_unpack(data["makeup"]))
     columns = {}
     for corner, record in header.corners.items() if data["samples"] else ():
         stored = data["samples"][corner]
@@ -120,9 +120,9 @@ def _restore(data: dict[str, Any]) -> Baseline:
             for name in record.metrics
         }
         columns[corner] = Columns(metrics, errored)
-    if header.lot < 1 or not header.corners or set(makeup.parts) != set(header.corners):
+    if header.lot < 1 or not header.corners or set(circuit.parts) != set(header.corners):
         raise ValueError
-    return Baseline(header, makeup, columns)
+    return Baseline(header, circuit, columns)
 
 
 def _by_plane(values: Floats) -> bytes:

@@ -7,10 +7,10 @@ import numpy as np
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.comparison.baseline import Baseline
-from orchestrator.comparison.mismatches import edits_of, notes_on
+from orchestrator.comparison.differences import edits_of, notes_on
 from orchestrator.comparison.result import Basis, Comparison, CornerChange, Flip, Revision
 from orchestrator.errors import InputError
-from orchestrator.estimators.change import Standard
+from orchestrator.estimators.change import Criterion
 from orchestrator.estimators.metric_change import Limits, MetricChange, Shift, compare_metric
 from orchestrator.estimators.yield_change import (
     YieldChange,
@@ -19,12 +19,14 @@ from orchestrator.estimators.yield_change import (
     compare_intervals,
     counted_failure,
 )
+from orchestrator.sampling.judging import inside
 from orchestrator.store import MetricSummary
+from orchestrator.study import Spec
 from orchestrator.study.methods import METHODS
 
 
 @dataclass(frozen=True, slots=True)
-class _Side:
+class _CornerRows:
     """One revision at one corner, with its metrics spelled as the new revision spells them."""
 
     metrics: dict[str, Floats]
@@ -106,7 +108,7 @@ def _both(before: list[str], after: list[str]) -> str:
 def _basis(base: Baseline, new: Baseline) -> Basis:
     if not (base.columns and new.columns):
         return "intervals"
-    shared = base.makeup.draws.items() & new.makeup.draws.items()
+    shared = base.circuit.draws.items() & new.circuit.draws.items()
     return "paired" if shared and base.header.lot == new.header.lot else "independent"
 
 
@@ -134,47 +136,49 @@ def _by_samples(
     specs = {name: limits for name, limits in new.header.specs.items() if name in shared}
     limits = sum(limit is not None for pair in specs.values() for limit in pair)
     several = len(matches) > 1
-    standard = Standard(len(matches) * (1 + limits) + several if specs else 0, tolerance)
+    criterion = Criterion(len(matches) * (1 + limits) + several if specs else 0, tolerance)
     before = [_side(base, match.old, match.metrics, specs, counts[0]) for match in matches.values()]
     after = [
         _side(new, name, {metric: metric for metric in match.metrics}, specs, counts[1])
         for name, match in matches.items()
     ]
     corners = {
-        name: _at_corner(old, now, specs, basis, standard)
+        name: _at_corner(old, now, specs, basis, criterion)
         for name, old, now in zip(matches, before, after, strict=True)
     }
     overall = None
     if specs and several:
-        overall = _yield(_in_any_corner(before), _in_any_corner(after), basis, standard)
-    return _Found(corners, overall, standard.tests, all(map(_same_samples, before, after)))
+        overall = _yield(_in_any_corner(before), _in_any_corner(after), basis, criterion)
+    return _Found(corners, overall, criterion.tests, all(map(_same_samples, before, after)))
 
 
 def _side(
     revision: Baseline, corner: str, spelling: dict[str, str], specs: dict[str, Limits], count: int
-) -> _Side:
+) -> _CornerRows:
     columns, lot = revision.columns[corner], revision.header.lot
     metrics = {name: columns.metrics[own][:count] for name, own in spelling.items()}
-    missed = {name: _missed(metrics[name], specs[name]) for name in specs if name in metrics}
+    missed = {
+        name: ~inside(metrics[name], Spec(min=low, max=high))
+        for name, (low, high) in specs.items()
+        if name in metrics
+    }
     errored = columns.errored[:count]
     failed = np.logical_or.reduce([errored, *missed.values()])
-    return _Side(metrics, missed, errored, failed, np.arange(count) // lot if lot > 1 else None)
-
-
-def _missed(values: Floats, limits: Limits) -> Bools:
-    low, high = limits
-    inside = (values >= (-np.inf if low is None else low)) & (
-        values <= (np.inf if high is None else high)
+    return _CornerRows(
+        metrics, missed, errored, failed, np.arange(count) // lot if lot > 1 else None
     )
-    return ~inside
 
 
-def _in_any_corner(sides: list[_Side]) -> _Side:
+def _in_any_corner(sides: list[_CornerRows]) -> _CornerRows:
     return replace(sides[0], failed=np.logical_or.reduce([side.failed for side in sides]))
 
 
 def _at_corner(
-    base: _Side, new: _Side, specs: dict[str, Limits], basis: Basis, standard: Standard
+    base: _CornerRows,
+    new: _CornerRows,
+    specs: dict[str, Limits],
+    basis: Basis,
+    criterion: Criterion,
 ) -> CornerChange:
     paired, lots = basis == "paired", (base.lots, new.lots)
     metrics = {
@@ -182,7 +186,7 @@ def _at_corner(
             base.metrics[name],
             values,
             specs.get(name, (None, None)),
-            standard,
+            criterion,
             paired=paired,
             lots=lots,
         )
@@ -191,21 +195,21 @@ def _at_corner(
     if not specs:
         return CornerChange(None, metrics)
     flips = tuple(_flips(base, new)) if paired else ()
-    return CornerChange(_yield(base, new, basis, standard), metrics, flips)
+    return CornerChange(_yield(base, new, basis, criterion), metrics, flips)
 
 
-def _yield(base: _Side, new: _Side, basis: Basis, standard: Standard) -> YieldChange:
+def _yield(base: _CornerRows, new: _CornerRows, basis: Basis, criterion: Criterion) -> YieldChange:
     if basis == "paired":
-        return compare_flips(base.failed, new.failed, standard, lots=new.lots)
+        return compare_flips(base.failed, new.failed, criterion, lots=new.lots)
     if base.lots is None and new.lots is None:
-        return compare_counts(base.failed, new.failed, standard)
+        return compare_counts(base.failed, new.failed, criterion)
     before, after = (counted_failure(side.failed, side.lots) for side in (base, new))
     return compare_intervals(
-        before, after, standard, samples=min(len(base.failed), len(new.failed))
+        before, after, criterion, samples=min(len(base.failed), len(new.failed))
     )
 
 
-def _flips(base: _Side, new: _Side) -> Iterator[Flip]:
+def _flips(base: _CornerRows, new: _CornerRows) -> Iterator[Flip]:
     for sample in np.flatnonzero(base.failed != new.failed).tolist():
         broke = bool(new.failed[sample])
         failing = new if broke else base
@@ -217,7 +221,7 @@ def _flips(base: _Side, new: _Side) -> Iterator[Flip]:
             yield Flip(sample, broke, metric, before, after)
 
 
-def _same_samples(base: _Side, new: _Side) -> bool:
+def _same_samples(base: _CornerRows, new: _CornerRows) -> bool:
     return np.array_equal(base.failed, new.failed) and all(
         np.array_equal(base.metrics[name], values, equal_nan=True)
         for name, values in new.metrics.items()
@@ -227,7 +231,7 @@ def _same_samples(base: _Side, new: _Side) -> bool:
 def _by_intervals(
     base: Baseline, new: Baseline, matches: dict[str, _Match], tolerance: float
 ) -> _Found:
-    standard, corners, identical = Standard(len(matches), tolerance), {}, True
+    criterion, corners, identical = Criterion(len(matches), tolerance), {}, True
     for name, match in matches.items():
         before, after = base.header.corners[match.old], new.header.corners[name]
         identical &= before == after
@@ -241,9 +245,9 @@ def _by_intervals(
             known = filter(None, (METHODS.get(side.header.method) for side in (base, new)))
             grid = any(traits.bracketed for traits in known)
             samples = None if grid else max(before.samples, after.samples)
-            change = compare_intervals(before.failure, after.failure, standard, samples=samples)
+            change = compare_intervals(before.failure, after.failure, criterion, samples=samples)
         corners[name] = CornerChange(change, moments)
-    return _Found(corners, None, standard.tests, identical)
+    return _Found(corners, None, criterion.tests, identical)
 
 
 def _moments(base: MetricSummary, new: MetricSummary) -> MetricChange:

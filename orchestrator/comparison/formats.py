@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 from rich.console import Console
 
 from orchestrator.comparison.result import Comparison
-from orchestrator.comparison.text import basis, headline, sections
-from orchestrator.display.blocks import Block, Grid, Line, Section, print_blocks, print_headline
+from orchestrator.comparison.view import basis, headline, sections
+from orchestrator.display.blocks import Block, Grid, Line, PageSection, print_blocks, print_headline
 from orchestrator.display.console import printable
 
 _MARKUP = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
@@ -100,7 +100,7 @@ def page(comparison: Comparison) -> str:
         lines=basis(comparison),
         warnings=comparison.notes,
         sections=[
-            Section("At a glance", change_plots(comparison)),
+            PageSection("At a glance", change_plots(comparison)),
             *sections(comparison, rows=500),
         ],
     )

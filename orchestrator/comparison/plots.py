@@ -2,7 +2,7 @@
 
 from orchestrator.comparison.result import Comparison
 from orchestrator.display import style
-from orchestrator.display.blocks import Plot
+from orchestrator.display.blocks import Chart
 from orchestrator.estimators.estimate import Estimate
 
 _COLOURS = {"worse": style.RED, "unsettled": style.ORANGE, "better": style.GREEN}
@@ -11,7 +11,7 @@ _MOST_ROWS = 24
 _Row = tuple[str, Estimate, str]
 
 
-def change_plots(comparison: Comparison) -> list[Plot]:
+def change_plots(comparison: Comparison) -> list[Chart]:
     margins: list[_Row] = []
     spreads: list[_Row] = []
     for corner, found in comparison.corners.items():
@@ -29,7 +29,7 @@ def change_plots(comparison: Comparison) -> list[Plot]:
     return [_intervals(rows[:_MOST_ROWS], what, limit) for rows, what, limit in plots if rows]
 
 
-def _intervals(rows: list[_Row], what: str, limit: float | None) -> Plot:
+def _intervals(rows: list[_Row], what: str, limit: float | None) -> Chart:
     names = [style.label(name, 24) for name, *_ in rows]
     with style.figure(4.3, 1.3 + 0.22 * len(rows)) as fig:
         ax = style.axes(fig, xlabel=f"change in {what}", left=0.3 + 0.07 * max(map(len, names)))
@@ -43,4 +43,4 @@ def _intervals(rows: list[_Row], what: str, limit: float | None) -> Plot:
         ax.set_ylim(len(rows) - 0.4, -0.6)
         style.engineering_axis(ax.xaxis)
         dashed = " The dashed line is the tolerance." if limit is not None else ""
-        return Plot(style.svg(fig), f"New against base, with 95% intervals.{dashed}")
+        return Chart(fig, f"New against base, with 95% intervals.{dashed}")

@@ -57,7 +57,7 @@ class CornerChange:
 
 
 @dataclass(frozen=True, slots=True)
-class Check:
+class RegressionCheck:
     """One test for a regression: of a metric's margin or, if `metric` is None, of the yield."""
 
     corner: str | None
@@ -84,15 +84,15 @@ class Comparison:
     edits: tuple[Edit, ...]
     notes: tuple[str, ...]
 
-    def checks(self) -> Iterator[Check]:
+    def checks(self) -> Iterator[RegressionCheck]:
         if self.overall:
-            yield Check(None, None, self.overall, self.overall.judgement)
+            yield RegressionCheck(None, None, self.overall, self.overall.judgement)
         for corner, found in self.corners.items():
             if found.failure:
-                yield Check(corner, None, found.failure, found.failure.judgement)
+                yield RegressionCheck(corner, None, found.failure, found.failure.judgement)
             for metric, change in found.metrics.items():
                 if change.judgement:
-                    yield Check(corner, metric, change, change.judgement)
+                    yield RegressionCheck(corner, metric, change, change.judgement)
 
     @property
     def verdict(self) -> Verdict:
@@ -139,7 +139,7 @@ class Comparison:
         remedy = f"About {needed:,} samples of each revision" if needed else "More samples"
         return f"Inconclusive: {reason}. {remedy} would settle it."
 
-    def describe(self, check: Check) -> str:
+    def describe(self, check: RegressionCheck) -> str:
         """What one check found, as a clause."""
         where = f" at {check.corner}" if check.corner else " over all corners"
         where, change = where if len(self.corners) > 1 else "", check.change

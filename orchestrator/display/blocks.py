@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from rich.console import Console
 from rich.text import Text
 
 from orchestrator.display.console import ABSENT, printable, say, table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Tone = Literal["", "good", "bad", "unsure", "muted", "code"]
 
@@ -54,18 +57,24 @@ class Grid:
 
 
 @dataclass(frozen=True, slots=True)
-class Plot:
-    """An `<svg>` element, and what it shows in words. Only pages draw it."""
+class Chart:
+    """A figure, and what it shows in words. Only pages draw it."""
 
-    svg: str
+    figure: "Figure"
     caption: str
 
+    @property
+    def svg(self) -> str:
+        from orchestrator.display.style import svg
 
-Block = Line | Grid | Plot
+        return svg(self.figure)
+
+
+Block = Line | Grid | Chart
 
 
 @dataclass(frozen=True, slots=True)
-class Section:
+class PageSection:
     """Blocks under a heading. A page starts with a `folded` one closed."""
 
     title: str
@@ -82,7 +91,7 @@ def print_blocks(console: Console, blocks: Iterable[Block]) -> None:
     """Lines as they come, and each table between blank lines."""
     previous: Block | None = None
     for block in blocks:
-        if isinstance(block, Plot):
+        if isinstance(block, Chart):
             continue
         if previous and Grid in (type(block), type(previous)):
             console.print()

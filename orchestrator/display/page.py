@@ -7,7 +7,7 @@ from itertools import count, groupby
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from orchestrator.display.blocks import Line, Section
+from orchestrator.display.blocks import Line, PageSection
 from orchestrator.display.console import printable
 
 _TAG = re.compile(r"<[^>]*>")
@@ -22,7 +22,7 @@ def render_page(
     headline: Line,
     lines: Sequence[Line],
     warnings: Sequence[str],
-    sections: Sequence[Section],
+    sections: Sequence[PageSection],
 ) -> str:
     """A page that opens with its verdict. Every text is escaped; empty sections are left out."""
     numbers = count()

@@ -25,6 +25,7 @@ import matplotlib
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
 
@@ -76,15 +77,32 @@ logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
 
 
 @contextmanager
-def figure(width: float = 5.6, height: float = 3.4) -> Iterator[Figure]:
-    """A figure of this many inches. Draw and save it inside the block, where the style holds.
-
-    A `$` in a name stays a `$`; text that is meant as mathematics needs `parse_math=True`.
-    """
+def _styled() -> Iterator[None]:
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure((width, height))
+        yield
+
+
+class StyledFigure(Figure):
+    """A figure that keeps its style whenever it is drawn, and shows itself in a notebook."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with _styled():  # ticks are made only now
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return _render(self, "png", dpi=120)
+
+
+@contextmanager
+def figure(width: float = 5.6, height: float = 3.4) -> Iterator[Figure]:
+    """A figure of this many inches. Fill it inside the block, where the style holds.
+
+    A `$` in a name stays a `$`; text that is meant as mathematics needs `parse_math=True`.
+    """
+    with _styled():
+        yield StyledFigure((width, height))
 
 
 def axes(
@@ -233,12 +251,13 @@ def picture_format(path: Path) -> str:
     return suffix
 
 
-def _render(fig: Figure, suffix: str) -> bytes:
+def _render(fig: Figure, suffix: str, dpi: int = 150) -> bytes:
     undated = {
         "svg": dict.fromkeys(("Creator", "Date", "Format", "Type")),
         "pdf": {"CreationDate": None},
         "png": {},
     }
     buffer = io.BytesIO()
-    fig.savefig(buffer, format=suffix, dpi=150, metadata=undated[suffix])
+    with _styled():
+        fig.savefig(buffer, format=suffix, dpi=dpi, metadata=undated[suffix])
     return buffer.getvalue()

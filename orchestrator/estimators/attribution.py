@@ -1,4 +1,8 @@
-"""Whose fault a metric's variance is: the shares of levels, devices and parameters."""
+"""The shares of a metric's variance, by level, device and parameter.
+
+They are Sobol' indices (Sobol', 1993), read off the coefficients of a polynomial response surface
+as in a polynomial chaos expansion (Sudret, 2008). An interaction is split between its two factors.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.estimators.surface import ALONE, Kind, Surface
+from orchestrator.estimators.response_surface import ALONE, Kind, ResponseSurface
 from orchestrator.model import Variable
 
 WHOLE_DIE = "(whole die)"
@@ -42,7 +46,7 @@ def unit_variates(variables: Sequence[Variable], points: Floats) -> Floats:
     return inputs
 
 
-def attribute_variance(surface: Surface, variables: Sequence[Variable]) -> Attribution:
+def attribute_variance(surface: ResponseSurface, variables: Sequence[Variable]) -> Attribution:
     """The shares under the true process, whatever the samples happened to cover."""
     variances = _variances(surface, variables)
 
@@ -61,7 +65,7 @@ def attribute_variance(surface: Surface, variables: Sequence[Variable]) -> Attri
     )
 
 
-def _variances(surface: Surface, variables: Sequence[Variable]) -> Floats:
+def _variances(surface: ResponseSurface, variables: Sequence[Variable]) -> Floats:
     """The terms are uncorrelated, so their variances add. A product's is split evenly."""
     first, second = surface.terms.T
     variances = surface.coefficients**2 - surface.doubt

@@ -1,4 +1,4 @@
-"""What a comparison of two revisions can find, and the standard that it is held to."""
+"""What a comparison of two revisions can find, and the criterion that it is held to."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ Finding = Literal["worse", "unsettled", "held", "better"]
 
 
 @dataclass(frozen=True, slots=True)
-class Standard:
+class Criterion:
     """The tolerance on margins, and how many tests share the false alarms (Bonferroni)."""
 
     tests: int = 1

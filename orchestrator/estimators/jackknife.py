@@ -1,4 +1,8 @@
-"""Differences between two samples' statistics, with errors that assume no shape of distribution."""
+"""Differences between two samples' statistics, with errors that assume no shape of distribution.
+
+The errors are the delete-one jackknife's (Tukey, 1958), with the degrees of freedom of
+Satterthwaite (1946).
+"""
 
 import math
 from dataclasses import dataclass

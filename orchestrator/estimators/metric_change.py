@@ -1,4 +1,8 @@
-"""How one metric's mean, spread and margin to its spec moved between two revisions."""
+"""How one metric's mean, spread and margin to its spec moved between two revisions.
+
+The margin is three times Cpk. Its change gets a one-sided t-test against a tolerance, as in a test
+of non-inferiority, with the standard errors of `jackknife`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from orchestrator.arrays import Floats, Ints
-from orchestrator.estimators.change import FALSE_ALARMS, Judgement, Standard
+from orchestrator.estimators.change import FALSE_ALARMS, Criterion, Judgement
 from orchestrator.estimators.estimate import Estimate, Z
 from orchestrator.estimators.jackknife import FEWEST, Jackknife, by_unit, difference, jackknife
 
@@ -53,7 +57,7 @@ def compare_metric(
     base: Floats,
     new: Floats,
     limits: Limits,
-    standard: Standard,
+    criterion: Criterion,
     *,
     paired: bool,
     lots: tuple[Ints | None, Ints | None] = (None, None),
@@ -81,10 +85,10 @@ def compare_metric(
     if not specified:
         return MetricChange(means, spreads, Shift())
     sides = _sides(base, before, limits, lots[0]), _sides(new, after, limits, lots[1])
-    margin, p_value = _margin(*sides, standard, paired)
+    margin, p_value = _margin(*sides, criterion, paired)
     assert margin.change is not None
     samples = min(len(base), len(new))
-    return MetricChange(means, spreads, margin, _judge(margin.change, p_value, samples, standard))
+    return MetricChange(means, spreads, margin, _judge(margin.change, p_value, samples, criterion))
 
 
 def _units(values: Floats, lots: Ints | None) -> int:
@@ -107,7 +111,7 @@ def _sides(values: Floats, moments: Jackknife, limits: Limits, lots: Ints | None
 
 
 def _margin(
-    before: list[_Side], after: list[_Side], standard: Standard, paired: bool
+    before: list[_Side], after: list[_Side], criterion: Criterion, paired: bool
 ) -> tuple[Shift, float]:
     """The margin's change, and the p-value of a loss beyond the tolerance.
 
@@ -117,9 +121,9 @@ def _margin(
 
     def tested(base: _Side, new: _Side) -> tuple[float, float, float]:
         change = difference(base.margin, new.margin, paired=paired)
-        bounds, p_value = change.interval(), change.p_below(-standard.tolerance)
+        bounds, p_value = change.interval(), change.p_below(-criterion.tolerance)
         if p_value < 0.5:
-            excess = change.value + standard.tolerance
+            excess = change.value + criterion.tolerance
             p_value = max(p_value, float(ndtr(excess / _error_by_chance(base, new, paired))))
         return bounds.low, bounds.high, p_value
 
@@ -163,14 +167,14 @@ def _error_by_chance(base: _Side, new: _Side, paired: bool) -> float:
     return math.sqrt(variance) or math.inf
 
 
-def _judge(change: Estimate, p_value: float, samples: int, standard: Standard) -> Judgement:
-    adjusted = standard.adjusted(p_value)
+def _judge(change: Estimate, p_value: float, samples: int, criterion: Criterion) -> Judgement:
+    adjusted = criterion.adjusted(p_value)
     if adjusted <= FALSE_ALARMS:
         return Judgement("worse", adjusted)
-    if change.low >= -standard.tolerance:
-        return Judgement("better" if change.low > standard.tolerance else "held", adjusted)
-    gap = change.estimate + standard.tolerance
+    if change.low >= -criterion.tolerance:
+        return Judgement("better" if change.low > criterion.tolerance else "held", adjusted)
+    gap = change.estimate + criterion.tolerance
     alarm = gap < 0 and p_value < 0.5
     error = gap / float(ndtri(p_value)) if alarm else (change.estimate - change.low) / Z
-    needed = standard.samples_needed(samples, error, gap, alarm=gap < 0)
+    needed = criterion.samples_needed(samples, error, gap, alarm=gap < 0)
     return Judgement("unsettled", adjusted, needed, leans_worse=gap < 0)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.estimators.ridge import Regression, fit_effects
+from orchestrator.estimators.sigma import normal_scores
 from orchestrator.estimators.sparse import fit_sparse
 
 _LEAST_ROWS = 20
@@ -76,7 +76,7 @@ def fit_quadric(points: Floats, margins: Floats, hints: Floats) -> tuple[Quadric
     if usable.sum() < _LEAST_ROWS:
         return None
     x, measured = points[usable], margins[usable]
-    scores = _normal_scores(margins)[usable]
+    scores = normal_scores(margins)[usable]
     size = x.shape[1]
     features = np.hstack([x, x @ hints.T, x**2])
     directions, first, second = _pairs(features, scores, hints)
@@ -130,14 +130,6 @@ def _best_response(
                 fit(powers @ np.linalg.lstsq(powers, features @ fits[1][0].coefficients)[0])
             )
     return min(fits, key=lambda pair: pair[0].unexplained)
-
-
-def _normal_scores(margins: Floats) -> Floats:
-    _, where, counts = np.unique(
-        np.where(np.isnan(margins), -np.inf, margins), return_inverse=True, return_counts=True
-    )
-    scores: Floats = ndtri((np.cumsum(counts) - counts / 2) / len(margins))[where]
-    return scores
 
 
 def _pairs(features: Floats, response: Floats, hints: Floats) -> tuple[Floats, Ints, Ints]:

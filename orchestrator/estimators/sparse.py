@@ -1,4 +1,7 @@
-"""A linear fit that picks a few of many columns, from fewer rows than there are columns."""
+"""A linear fit that picks a few of many columns, from fewer rows than there are columns.
+
+It is forward selection by orthogonal matching pursuit (Pati, Rezaiifar and Krishnaprasad, 1993).
+"""
 
 from dataclasses import dataclass
 from math import lgamma, log

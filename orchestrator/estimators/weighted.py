@@ -1,4 +1,7 @@
-"""Statistics of samples that were not drawn from the true process, but carry its weights."""
+"""Statistics of samples that were not drawn from the true process, but carry its weights.
+
+They are self-normalised importance-sampling estimates, with the effective size of Kish (1965).
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""Whether a revision fails more often: by the samples that flipped, by counts, or by intervals."""
+"""Whether a revision fails more often.
+
+Paired samples get McNemar's exact test (1947), independent ones Fisher's, and weighted ones a
+comparison of their intervals.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +12,7 @@ from scipy.special import bdtr, ndtr, ndtri
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.estimators.binomial import clopper_pearson
-from orchestrator.estimators.change import FALSE_ALARMS, Judgement, Standard
+from orchestrator.estimators.change import FALSE_ALARMS, Criterion, Judgement
 from orchestrator.estimators.estimate import Estimate, Z
 
 
@@ -33,7 +37,7 @@ def counted_failure(failed: Bools, lots: Ints | None = None) -> Estimate:
 
 
 def compare_flips(
-    base: Bools, new: Bools, standard: Standard, *, lots: Ints | None = None
+    base: Bools, new: Bools, criterion: Criterion, *, lots: Ints | None = None
 ) -> YieldChange:
     """McNemar's exact test on which of the same samples failed; with `lots`, on each lot's sign.
 
@@ -52,11 +56,11 @@ def compare_flips(
     change = Estimate(rise, max(-1.0, up - down - half), min(1.0, up - down + half))
 
     before, after = counted_failure(base, lots), counted_failure(new, lots)
-    judgement = _judge(before, change, p_value, len(flips), standard, suspect=broke > fixed)
+    judgement = _judge(before, change, p_value, len(flips), criterion, suspect=broke > fixed)
     return YieldChange(before, after, change, judgement, broke, fixed)
 
 
-def compare_counts(base: Bools, new: Bools, standard: Standard) -> YieldChange:
+def compare_counts(base: Bools, new: Bools, criterion: Criterion) -> YieldChange:
     """Fisher's exact test on two independent sets of independent samples."""
     from scipy.stats import hypergeom
 
@@ -65,12 +69,12 @@ def compare_counts(base: Bools, new: Bools, standard: Standard) -> YieldChange:
     before, after = counted_failure(base), counted_failure(new)
     change = _rise(before, after)
     samples = min(len(base), len(new))
-    judgement = _judge(before, change, p_value, samples, standard, suspect=failures > 0)
+    judgement = _judge(before, change, p_value, samples, criterion, suspect=failures > 0)
     return YieldChange(before, after, change, judgement)
 
 
 def compare_intervals(
-    base: Estimate, new: Estimate, standard: Standard, *, samples: int | None
+    base: Estimate, new: Estimate, criterion: Criterion, *, samples: int | None
 ) -> YieldChange:
     """Worse if the two intervals, widened to allow for the number of tests, do not overlap.
 
@@ -83,9 +87,9 @@ def compare_intervals(
     end = _probit(new.estimate) if new.estimate < 1 else bottom
     reach = (top - start) + (end - bottom)
     score = Z * (end - start) / reach if reach > 0 else math.copysign(math.inf, end - start)
-    p_value = ndtr(-score) * (2 if standard.tests == 1 else 1) if end > start else 1.0
+    p_value = ndtr(-score) * (2 if criterion.tests == 1 else 1) if end > start else 1.0
     change = _rise(base, new)
-    judgement = _judge(base, change, p_value, samples, standard, suspect=base != new)
+    judgement = _judge(base, change, p_value, samples, criterion, suspect=base != new)
     return YieldChange(base, new, change, judgement)
 
 
@@ -116,22 +120,22 @@ def _judge(
     change: Estimate,
     p_value: float,
     samples: int | None,
-    standard: Standard,
+    criterion: Criterion,
     *,
     suspect: bool,
 ) -> Judgement:
     """Any significant rise is worse. No sample can rule out every rise, so one that is `suspect`
     stays unsettled only while it could be worth more than the tolerance, in sigmas of yield."""
-    p_value = standard.adjusted(float(p_value))
+    p_value = criterion.adjusted(float(p_value))
     if p_value <= FALSE_ALARMS:
         return Judgement("worse", p_value)
     if change.high < 0:
         return Judgement("better", p_value)
-    allowed = float(ndtr(_probit(base.estimate) + standard.tolerance)) - base.estimate
+    allowed = float(ndtr(_probit(base.estimate) + criterion.tolerance)) - base.estimate
     if not suspect or change.high <= allowed:
         return Judgement("held", p_value)
     error = (change.high - change.low) / (2 * Z)
     alarm = change.estimate > allowed / 2
     gap = change.estimate if alarm else allowed - change.estimate
-    needed = standard.samples_needed(samples, error, gap, alarm=alarm) if samples else None
+    needed = criterion.samples_needed(samples, error, gap, alarm=alarm) if samples else None
     return Judgement("unsettled", p_value, needed, leans_worse=alarm)

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.errors import InputError, SimulationError
-from orchestrator.execution.chunks import Chunk, simulate_chunk
-from orchestrator.execution.workers import Workers
+from orchestrator.execution.workers import Chunk, Workers, simulate_chunk
 from orchestrator.model import Model
 
 try:

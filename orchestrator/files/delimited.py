@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from orchestrator.errors import InputError, Place
-from orchestrator.files.cells import FAILED, PASSED, is_missing, is_unit, is_value, tidy
+from orchestrator.files.fields import FAILED, PASSED, is_missing, is_unit, is_value, tidy
 
 BETWEEN = "\x1f"
 """What separates the cells of a row once quotes are gone, whatever the file used."""

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.errors import InputError, Place, nearest_or_all
-from orchestrator.files import cells
+from orchestrator.files import fields
 from orchestrator.files.delimited import BETWEEN, Layout, find_layout
 from orchestrator.files.text import read_text
 
@@ -34,7 +34,7 @@ class Table:
     """The line of the file, or in Parquet the row, that each row came from."""
     units: dict[str, str]
     """The unit that a heading states. Numbers stay in that unit."""
-    decimal: cells.DecimalMark | None = "."
+    decimal: fields.DecimalMark | None = "."
     notes: tuple[str, ...] = ()
     """What was left out or assumed, for the user to see."""
 
@@ -76,12 +76,12 @@ class Table:
         inverted = re.match(r"(is.?)?(fail|reject|bad|defect)", name, re.IGNORECASE) is not None
         labels = self.labels(name)
         words = [label.casefold().rstrip(".!") for label in labels]
-        meaning = dict.fromkeys(cells.PASSED, True) | dict.fromkeys(cells.FAILED, False)
-        meaning |= dict.fromkeys(cells.TRUE, not inverted) | dict.fromkeys(cells.FALSE, inverted)
+        meaning = dict.fromkeys(fields.PASSED, True) | dict.fromkeys(fields.FAILED, False)
+        meaning |= dict.fromkeys(fields.TRUE, not inverted) | dict.fromkeys(fields.FALSE, inverted)
         if "t" in words:  # F is false beside T, and fail beside P
             meaning["f"] = inverted
         for row, word in enumerate(words):
-            if word not in meaning and not cells.is_missing(word):
+            if word not in meaning and not fields.is_missing(word):
                 cause = f"'{labels[row]}' is no verdict; write pass or fail, true or false, 1 or 0"
                 raise self._fault(name, row, cause)
         return np.array([meaning.get(word, math.nan) for word in words], dtype=float)
@@ -89,7 +89,7 @@ class Table:
     def labels(self, name: str) -> list[str]:
         """A column as text."""
         column = self.columns[self.find(name)].cast(pa.large_string())
-        return [cells.tidy(cell or "") for cell in column.to_pylist()]
+        return [fields.tidy(cell or "") for cell in column.to_pylist()]
 
     def where(self, keep: Bools) -> "Table":
         """Only the rows that `keep` marks."""
@@ -104,8 +104,8 @@ class Table:
         values: dict[str, float] = {}
         for cell in dict.fromkeys(labels):
             try:
-                missing = cells.is_missing(cell)
-                values[cell] = math.nan if missing else cells.read_number(cell, mark, unit)
+                missing = fields.is_missing(cell)
+                values[cell] = math.nan if missing else fields.read_number(cell, mark, unit)
             except InputError as error:
                 raise self._fault(name, labels.index(cell), error.cause) from None
         return np.array([values[cell] for cell in labels], dtype=float)
@@ -159,7 +159,7 @@ def no_such_column(name: str, known: Iterable[str]) -> str:
 
 
 def _bare_name(name: str) -> str:
-    return re.sub(r"[\s_]+", "", cells.split_unit(cells.tidy(name))[0]).casefold()
+    return re.sub(r"[\s_]+", "", fields.split_unit(fields.tidy(name))[0]).casefold()
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -229,7 +229,7 @@ def _from_layout(layout: Layout, file: str) -> Table:
         if name or pc.any(pc.not_equal(column, "")).as_py()
     ]
     columns, units = _named(found_columns, Place(file))
-    sample = [cells.tidy(cell) for cell in flat[:_CELLS_EXAMINED].to_pylist()]
+    sample = [fields.tidy(cell) for cell in flat[:_CELLS_EXAMINED].to_pylist()]
     # Spreadsheets turn to semicolons just where the comma is the decimal mark.
     by_habit = layout.separator == ";" and any(re.fullmatch(r"-?\d+,\d+", cell) for cell in sample)
     decimal = _proven_mark(sample, otherwise="," if by_habit else None)
@@ -241,7 +241,7 @@ def _named(
     found: list[tuple[str, pa.Array]], place: Place
 ) -> tuple[dict[str, pa.Array], dict[str, str]]:
     """The columns by name, and the units that were split off their headings."""
-    parts = [cells.split_unit(" ".join(heading.split())) for heading, _ in found]
+    parts = [fields.split_unit(" ".join(heading.split())) for heading, _ in found]
     bare = [name for name, _ in parts]
     columns, units = {}, {}
     for (name, unit), (heading, column) in zip(parts, found, strict=True):
@@ -255,18 +255,18 @@ def _named(
 
 
 def _proven_mark(
-    sample: list[str], *, otherwise: cells.DecimalMark | None
-) -> cells.DecimalMark | None:
+    sample: list[str], *, otherwise: fields.DecimalMark | None
+) -> fields.DecimalMark | None:
     """The decimal mark that the numbers in `sample` show; None if they show both."""
-    proofs = {cell: cells.decimal_mark(cell) for cell in sample[:_CELLS_EXAMINED]}
-    marks: set[cells.DecimalMark] = set()
+    proofs = {cell: fields.decimal_mark(cell) for cell in sample[:_CELLS_EXAMINED]}
+    marks: set[fields.DecimalMark] = set()
     for cell, mark in proofs.items():
-        if mark and mark not in marks and cells.is_value(cell):
+        if mark and mark not in marks and fields.is_value(cell):
             marks.add(mark)
     return otherwise if not marks else marks.pop() if len(marks) == 1 else None
 
 
-def _cast(column: pa.Array, decimal: cells.DecimalMark | None) -> Floats | None:
+def _cast(column: pa.Array, decimal: fields.DecimalMark | None) -> Floats | None:
     """The whole column at once, if it holds plain numbers and empty cells alone."""
     if _is_text(column):
         if decimal == ",":
@@ -292,6 +292,6 @@ def _is_numeric(column: pa.Array) -> bool:
     head = column.filter(pc.not_equal(column, ""))[:20]
     if (plain := _cast(head, ".")) is not None and np.isfinite(plain).any():
         return True
-    held = [cell for cell in map(cells.tidy, head.to_pylist()) if not cells.is_missing(cell)]
-    numbers = sum(cells.is_value(cell) and not cell.isalpha() for cell in held)
+    held = [cell for cell in map(fields.tidy, head.to_pylist()) if not fields.is_missing(cell)]
+    numbers = sum(fields.is_value(cell) and not cell.isalpha() for cell in held)
     return 2 * numbers >= len(held) > 0

@@ -2,7 +2,7 @@
 
 from orchestrator.fusion.densities import fuse_density
 from orchestrator.fusion.means import fuse_mean
-from orchestrator.fusion.models import fuse_model
+from orchestrator.fusion.regression import fuse_model
 from orchestrator.fusion.saved import apply_model, save_model
 from orchestrator.fusion.yields import fuse_yield
 

@@ -21,7 +21,7 @@ from orchestrator.fusion.stages import (
     open_stages,
     units_of_limits,
 )
-from orchestrator.fusion.verdicts import ends, inside
+from orchestrator.sampling.judging import bounds_of, inside
 from orchestrator.sampling.sources import SourceLike
 from orchestrator.study import Spec
 
@@ -112,7 +112,7 @@ def _within(stages: Stages, column: Column, curve: Curve, limits: Spec) -> Limit
     late = stages.late.numbers([column.metric])[:, 0]
     measured = fuse_verdicts(~np.isnan(early), ~np.isnan(late)).fused.estimate
     passed: Bools = inside(late, limits)
-    estimate = measured * curve.between(*ends(limits))
+    estimate = measured * curve.between(*bounds_of(limits))
     return LimitYield(
         limits,
         fused=guarded(estimate, inside(early[stages.repeated :], limits), passed),

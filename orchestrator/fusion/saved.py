@@ -17,7 +17,7 @@ from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, Place
 from orchestrator.estimators.fusion.polynomial import Polynomial
 from orchestrator.files.atomic import write_atomic
-from orchestrator.files.cells import inert
+from orchestrator.files.fields import inert
 from orchestrator.files.tables import Table, read_table, table_of
 from orchestrator.files.text import read_text
 from orchestrator.fusion.answers import ModelAnswer
@@ -42,7 +42,7 @@ class _Input(_Part):
     max: float
 
 
-class _Term(_Part):
+class _SavedTerm(_Part):
     inputs: Annotated[tuple[str, ...], Field(min_length=1, max_length=2)]
     coefficient: float
 
@@ -55,7 +55,7 @@ class _Model(_Part):
     error: float | None = None
     intercept: float
     inputs: tuple[_Input, ...] = Field(min_length=1)
-    terms: tuple[_Term, ...] = Field(min_length=1)
+    terms: tuple[_SavedTerm, ...] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _terms_use_its_inputs(self) -> Self:
@@ -104,7 +104,7 @@ def save_model(answer: ModelAnswer, path: str | os.PathLike[str]) -> None:
             for name, unit, centre, scale, (low, high) in described
         ),
         terms=tuple(
-            _Term(inputs=tuple(names[index] for index in term), coefficient=coefficient)
+            _SavedTerm(inputs=tuple(names[index] for index in term), coefficient=coefficient)
             for term, coefficient in zip(model.terms, model.coefficients, strict=True)
         ),
     )

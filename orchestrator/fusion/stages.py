@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.files.cells import unit_scale
+from orchestrator.files.fields import unit_scale
 from orchestrator.files.tables import match_name
 from orchestrator.fusion.answers import Column
 from orchestrator.sampling.sources import (

@@ -15,7 +15,7 @@ from orchestrator.errors import InputError
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals
 from orchestrator.methods.influence import Realise, slopes, standardised
-from orchestrator.methods.problem import Design
+from orchestrator.methods.problem import FixedDesign
 from orchestrator.model import Variable
 from orchestrator.study.methods import Method
 from orchestrator.study.variation import Plan
@@ -37,11 +37,11 @@ def design(
     seed: int,
     plan: Plan | None,
     realise: Realise | None,
-) -> Design:
-    return Grid(variables, method.samples, method.divisions or DIVISIONS, realise=realise)
+) -> FixedDesign:
+    return GridDesign(variables, method.samples, method.divisions or DIVISIONS, realise=realise)
 
 
-class Grid:
+class GridDesign:
     """Every combination of the midpoints, in probability, of equally likely divisions."""
 
     def __init__(

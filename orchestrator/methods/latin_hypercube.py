@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from orchestrator.arrays import Floats
 from orchestrator.methods.draws import bits_at
 from orchestrator.methods.influence import Realise
-from orchestrator.methods.problem import Design
+from orchestrator.methods.problem import FixedDesign
 from orchestrator.methods.replicated import REPLICATES, Replicated, into_strata
 from orchestrator.model import Variable
 from orchestrator.study.methods import Method
@@ -22,7 +22,7 @@ def design(
     seed: int,
     plan: Plan | None,
     realise: Realise | None,
-) -> Design:
+) -> FixedDesign:
     return LatinHypercube(variables, method.samples, seed, method.replicates or REPLICATES)
 
 

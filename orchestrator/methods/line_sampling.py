@@ -11,9 +11,15 @@ import numpy as np
 from scipy.special import pdtrik
 
 from orchestrator.methods.draws import generator, normals
-from orchestrator.methods.lines.aiming import Aim, plane_of, planes_from, try_lines, with_mirrors
-from orchestrator.methods.lines.campaign import conclude, sample_lines
-from orchestrator.methods.lines.plane import Plane, Space, distinct
+from orchestrator.methods.lines.direction import (
+    TriedPlane,
+    plane_of,
+    planes_from,
+    try_lines,
+    with_mirrors,
+)
+from orchestrator.methods.lines.integral import conclude, sample_lines
+from orchestrator.methods.lines.plane import Plane, VariateSpace, distinct
 from orchestrator.methods.problem import Problem, Result
 from orchestrator.methods.rare.counting import count_failures
 from orchestrator.methods.rare.findings import Findings
@@ -49,7 +55,7 @@ def run(problem: Problem, *, samples: int, precision: float) -> Result:
 
 def from_plain_samples(pilot: Trials, ledger: Ledger, precision: float) -> Result | None:
     """Aim by samples of the true process that are in hand. None if lines do not suit."""
-    findings, space = Findings(ledger), Space.of(ledger.problem.variables, ledger.process)
+    findings, space = Findings(ledger), VariateSpace.of(ledger.problem.variables, ledger.process)
     if pilot.failed.sum() < _COMMON:
         findings.warnings.append(
             "Only the nearest failure region of each limit, and its mirror image, were looked for. "
@@ -60,7 +66,7 @@ def from_plain_samples(pilot: Trials, ledger: Ledger, precision: float) -> Resul
 
 def _after_survey(found: Survey, pilot: Trials, precision: float) -> Result | None:
     ledger, regions = found.ledger, found.relevant()
-    findings, space = Findings(ledger), Space.of(ledger.problem.variables, ledger.process)
+    findings, space = Findings(ledger), VariateSpace.of(ledger.problem.variables, ledger.process)
     if found.cut_short:
         findings.doubt(
             "the budget ran out while other failure regions were still being looked for, so it "
@@ -79,7 +85,7 @@ def _after_survey(found: Survey, pilot: Trials, precision: float) -> Result | No
 
 
 def _sample(
-    planes: list[Plane], pilot: Trials, space: Space, findings: Findings, precision: float
+    planes: list[Plane], pilot: Trials, space: VariateSpace, findings: Findings, precision: float
 ) -> Result | None:
     ledger = findings.ledger
     if not planes or ledger.left < _LEAST_PER_PLANE * len(planes):
@@ -87,26 +93,26 @@ def _sample(
     rng = generator(ledger.problem.seed, f"lines to {', '.join(map(str, ledger.problem.limits))}")
     budget = min(_TRIAL_BUDGET, ledger.left // (3 * len(planes)))
     trials = [try_lines(plane, planes, space, budget, rng) for plane in planes]
-    aims = ledger.together(trials, until=ledger.samples)
-    again = any(aim.crosses_again for aim in aims)
-    if _unforeseen(pilot, aims) or (again and pilot.failed.any()):
+    tried = ledger.together(trials, until=ledger.samples)
+    again = any(each.crosses_again for each in tried)
+    if _unforeseen(pilot, tried) or (again and pilot.failed.any()):
         return None
     if again:
         findings.doubt(
             "some lines cross the boundary more than once, as when a metric is noisy or fails only "
             "in a band, and just one crossing is counted. Use high-sigma."
         )
-    kept = distinct([aim.plane for aim in aims])
-    aims = [aim for aim in aims if any(aim.plane is plane for plane in kept)]
-    failure = conclude(sample_lines(aims, space, findings, precision, rng), pilot, findings)
+    kept = distinct([each.plane for each in tried])
+    tried = [each for each in tried if any(each.plane is plane for plane in kept)]
+    failure = conclude(sample_lines(tried, space, findings, precision, rng), pilot, findings)
     findings.note_precision(failure, precision)
     return findings.result(failure, pilot.samples, np.ones(len(pilot)))
 
 
-def _unforeseen(pilot: Trials, aims: list[Aim]) -> bool:
+def _unforeseen(pilot: Trials, tried: list[TriedPlane]) -> bool:
     """Whether some plain sample failed far short of every plane, where lines would not look."""
     failures = pilot.points[pilot.failed]
-    short = [aim.plane.beyond(failures) < -(0.5 + 2.5 * aim.plane.stride) for aim in aims]
+    short = [each.plane.beyond(failures) < -(0.5 + 2.5 * each.plane.stride) for each in tried]
     return bool(np.all(short, axis=0).any())
 
 

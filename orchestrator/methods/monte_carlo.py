@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.arrays import Bools, Floats
-from orchestrator.estimators.binomial import clopper_pearson
-from orchestrator.estimators.clustered import clustered_interval
+from orchestrator.estimators.binomial import clopper_pearson, clustered_interval
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals_at
 from orchestrator.methods.influence import Realise
-from orchestrator.methods.problem import Design
+from orchestrator.methods.problem import FixedDesign
 from orchestrator.model import Variable
 from orchestrator.study.methods import Method
 from orchestrator.study.variation import Plan
@@ -27,7 +26,7 @@ def design(
     seed: int,
     plan: Plan | None,
     realise: Realise | None,
-) -> Design:
+) -> FixedDesign:
     return MonteCarlo(variables, method.samples, seed, plan=plan)
 
 

@@ -20,6 +20,10 @@ class Limit:
     def __str__(self) -> str:
         return f"{self.metric} {'<' if self.side == 'min' else '>'} {self.value:g}"
 
+    def margins(self, values: Floats) -> Floats:
+        """How far inside the limit each value is."""
+        return values - self.value if self.side == "min" else self.value - values
+
 
 @dataclass(frozen=True, slots=True)
 class Outcomes:
@@ -61,7 +65,7 @@ class Result:
     warnings: tuple[str, ...] = ()
 
 
-class Design(Protocol):
+class FixedDesign(Protocol):
     """Equally weighted points that are fixed before anything is simulated."""
 
     @property

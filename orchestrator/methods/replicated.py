@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from orchestrator.arrays import Bools, Floats, Ints
-from orchestrator.estimators.binomial import clopper_pearson
+from orchestrator.estimators.binomial import clopper_pearson, effective_trials
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.estimators.replicates import effective_trials
 from orchestrator.methods.draws import normals
 from orchestrator.model import Variable
 

@@ -1,4 +1,4 @@
-"""Scrambled Sobol' points, in independent replicates."""
+"""Sobol' points (1967) under a random linear scrambling (Matoušek, 1998), in replicates."""
 
 import warnings
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from orchestrator.arrays import Floats
 from orchestrator.methods.draws import generator
 from orchestrator.methods.influence import Realise, influence
-from orchestrator.methods.problem import Design
+from orchestrator.methods.problem import FixedDesign
 from orchestrator.methods.replicated import REPLICATES, Replicated, into_strata
 from orchestrator.model import LEVELS, Variable
 from orchestrator.study.methods import Method
@@ -26,7 +26,7 @@ def design(
     seed: int,
     plan: Plan | None,
     realise: Realise | None,
-) -> Design:
+) -> FixedDesign:
     return Sobol(variables, method.samples, seed, method.replicates or REPLICATES, realise=realise)
 
 

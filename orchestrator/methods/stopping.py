@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
 from orchestrator.arrays import Bools
+from orchestrator.estimators.binomial import confidence_sequence
 from orchestrator.estimators.estimate import Estimate, Z
-from orchestrator.estimators.sequential import confidence_sequence
-from orchestrator.methods.problem import Design
+from orchestrator.methods.problem import FixedDesign
 from orchestrator.study.methods import Target
 
 Reason = Literal["precision", "target"]
@@ -17,7 +17,7 @@ _GROWTH = 1.2
 
 
 @runtime_checkable
-class Sequential(Design, Protocol):
+class Sequential(FixedDesign, Protocol):
     """A design of which any whole number of steps is a fair sample."""
 
     step: int
@@ -36,7 +36,7 @@ class StoppingRule:
     The looks do not depend on outcomes, workers or budget, so a resumed run stops where it would.
     """
 
-    design: Design
+    design: FixedDesign
     precision: float | None = None
     target: Target | None = None
 

@@ -10,7 +10,7 @@ from orchestrator.errors import InputError, did_you_mean
 from orchestrator.estimators.attribution import unit_variates
 from orchestrator.methods.influence import slopes
 from orchestrator.model import LEVELS, Model
-from orchestrator.sampling.problem import open_problem
+from orchestrator.sampling.function import open_problem
 from orchestrator.study import StudyLike
 
 _MOST_VALUES = 4000

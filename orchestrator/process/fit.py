@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, did_you_mean
 from orchestrator.estimators.nested_anova import degrees_of_freedom, nested_anova
-from orchestrator.estimators.process import REPEAT, Measured, ProcessFit
-from orchestrator.files.cells import unit_scale
+from orchestrator.files.fields import unit_scale
 from orchestrator.files.tables import Table, read_table, table_of
+from orchestrator.process.fitted import REPEAT, FittedParameter, ProcessFit
 from orchestrator.process.structures import Structures, read_structures
 
 _KNOWN = ("vth", "l", "w", "tox", "mobility", "value")
@@ -68,7 +68,9 @@ def fit_process(
     )
 
 
-def _measured(name: str, values: Floats, unit: str, relative: bool, notes: list[str]) -> Measured:
+def _measured(
+    name: str, values: Floats, unit: str, relative: bool, notes: list[str]
+) -> FittedParameter:
     """A parameter whose unit is not known can only be given in percent."""
     mean, spread = float(np.nanmean(values)), float(np.nanstd(values))
     unknown = unit_scale(unit) is None if unit else abs(mean) > _LARGEST.get(name, np.inf)
@@ -81,7 +83,7 @@ def _measured(name: str, values: Floats, unit: str, relative: bool, notes: list[
             f"{name} is not in SI units, so its sigmas are given {outcome}; a heading such as "
             "'vth (mV)' or 'l (nm)' has a column converted"
         )
-    return Measured(name, mean, relative or (name in _SCALING and abs(mean) > spread))
+    return FittedParameter(name, mean, relative or (name in _SCALING and abs(mean) > spread))
 
 
 def _doubts(found: Structures, table: Table) -> Iterator[str]:

@@ -9,10 +9,10 @@ import numpy as np
 from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.estimators.nested_anova import degrees_of_freedom
-from orchestrator.estimators.process import REPEAT
-from orchestrator.files.cells import is_missing
+from orchestrator.files.fields import is_missing
 from orchestrator.files.tables import Table
 from orchestrator.model import LEVELS
+from orchestrator.process.fitted import REPEAT
 
 _LEVEL_NAMES = {
     "lot": ("lot", "batch"),

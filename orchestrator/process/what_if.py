@@ -8,19 +8,18 @@ import numpy as np
 from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.estimators.attribution import unit_variates
-from orchestrator.estimators.scenario import Outlook, Scenario, WhatIf
-from orchestrator.estimators.surface import Surface
+from orchestrator.estimators.response_surface import ResponseSurface
 from orchestrator.methods.dispatch import build_design
-from orchestrator.methods.narrowing import narrowed
 from orchestrator.methods.stopping import StoppingRule
 from orchestrator.model import LEVELS, Rows, Status
+from orchestrator.process.scenarios import Performance, Scenario, WhatIf, narrowed
 from orchestrator.sampling.attribution import fit_metrics
+from orchestrator.sampling.function import open_problem
 from orchestrator.sampling.inputs import points_of
 from orchestrator.sampling.judging import judge, limits_of
-from orchestrator.sampling.problem import open_problem
 from orchestrator.sampling.progress import Listener
 from orchestrator.store import Run, RunLike, open_run
-from orchestrator.store.tables import join_rows
+from orchestrator.store.rows import join_rows
 
 _BATCH_VALUES = 2**22
 # All that a fit misses may lie in the level that is cut, so even a few percent can mislead.
@@ -31,7 +30,7 @@ ByLevel = dict[str, Rows]
 
 @dataclass(frozen=True, slots=True)
 class _Fit:
-    surface: Surface
+    surface: ResponseSurface
     logarithmic: bool = False
 
     def moved(self, values: Floats, before: Floats, after: Floats) -> Floats:
@@ -72,7 +71,7 @@ def what_if(
     )
     spreads = {name: metric.std for name, metric in run.summary.metrics.items()}
     warnings = _warnings(run, chosen, fits, simulated)
-    baseline = Outlook(spreads, run.summary.failure)
+    baseline = Performance(spreads, run.summary.failure)
     return WhatIf(cut, run.summary.samples, baseline, scenarios, tuple(dict.fromkeys(warnings)))
 
 
@@ -157,18 +156,18 @@ def _simulate(
     return {level: join_rows(pieces[level]) for level in levels}
 
 
-def _outlook(run: Run, corners: Mapping[str, ByLevel], level: str) -> Outlook:
+def _outlook(run: Run, corners: Mapping[str, ByLevel], level: str) -> Performance:
     study, values = run.study, corners[run.corner_named(None)][level].values
     spreads = dict(zip(run.about().metrics, map(_std, values.T), strict=True))
     if not study.specs:
-        return Outlook(spreads, None)
+        return Performance(spreads, None)
     failed = [
         judge(rows[level], run.about(corner).metrics, limits_of(study.specs)).failed
         for corner, rows in corners.items()
     ]
     design = build_design(study.method, run.variables, study.seed, plan=study.variation.plan)
     rule = StoppingRule(design, study.method.precision, study.target)
-    return Outlook(spreads, rule.estimate(np.any(failed, axis=0)))
+    return Performance(spreads, rule.estimate(np.any(failed, axis=0)))
 
 
 def _std(values: Floats) -> float | None:

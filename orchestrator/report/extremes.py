@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.display.blocks import Block, Grid, Line, Row, Section
+from orchestrator.display.blocks import Block, Grid, Line, PageSection, Row
 from orchestrator.display.console import counted, quantity
 from orchestrator.model import Status
 from orchestrator.report.diagnostics import cause_of
+from orchestrator.sampling.judging import bounds_of
 from orchestrator.store import Run, Samples
 from orchestrator.study import Spec
 
@@ -44,19 +45,13 @@ def worst_samples(
         if not len(measured):
             continue
         kept = values[measured]
-        low, high = spec_bounds(spec) if spec else (float(np.median(kept)),) * 2
+        low, high = bounds_of(spec) if spec else (float(np.median(kept)),) * 2
         excess = np.maximum(low - kept, kept - high)
         last = max(0, len(kept) - count)
         near = np.flatnonzero(excess >= np.partition(excess, last)[last])
         for row in near[np.argsort(-excess[near], kind="stable")[:count]]:
             found.append(Extreme(corner, int(measured[row]), float(kept[row]), float(excess[row])))
     return sorted(found, key=lambda extreme: -extreme.excess)[:count]
-
-
-def spec_bounds(spec: Spec | None) -> tuple[float, float]:
-    """The limits, infinite where there are none."""
-    low, high = (spec.min, spec.max) if spec else (None, None)
-    return -np.inf if low is None else low, np.inf if high is None else high
 
 
 def replay_command(folder: str, sample: int, corner: str | None) -> Line:
@@ -77,7 +72,7 @@ def _trimmed(run: Run, grid: Grid) -> Grid:
     )
 
 
-def worst_section(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> Section:
+def worst_section(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> PageSection:
     """For plain samples the worst values; a rare-event run's are merely its farthest guesses."""
     names = list(run.study.specs or run.summary.metrics)
     rows: list[Row] = []
@@ -97,10 +92,10 @@ def worst_section(run: Run, samples: dict[str, Samples], units: dict[str, str]) 
         blocks.insert(
             0, Line("The method went looking for these; they may be very unlikely.", "muted")
         )
-    return Section("Worst samples", blocks)
+    return PageSection("Worst samples", blocks)
 
 
-def errors_section(run: Run, samples: dict[str, Samples]) -> Section:
+def errors_section(run: Run, samples: dict[str, Samples]) -> PageSection:
     """What the simulator said, with messages that differ only in their numbers taken as one."""
     causes: dict[tuple[Status, str], list[tuple[str, int]]] = defaultdict(list)
     for corner, table in samples.items():
@@ -109,7 +104,7 @@ def errors_section(run: Run, samples: dict[str, Samples]) -> Section:
             causes[Status(table.status[sample]), cause].append((corner, sample))
     if not causes:
         clean = [Line("Every sample was simulated and measured.")]
-        return Section("Simulator errors", clean if run.summary.simulations else [])
+        return PageSection("Simulator errors", clean if run.summary.simulations else [])
     ranked = sorted(
         causes.items(), key=lambda item: (-min(item[0][0], Status.ERROR), -len(item[1]))
     )
@@ -123,7 +118,7 @@ def errors_section(run: Run, samples: dict[str, Samples]) -> Section:
     blocks: list[Block] = [_trimmed(run, Grid(headers, rows, left=5))]
     if len(ranked) > _CAUSES:
         blocks.append(Line(f"And {counted(len(ranked) - _CAUSES, 'rarer message')}.", "muted"))
-    return Section("Simulator errors", blocks)
+    return PageSection("Simulator errors", blocks)
 
 
 def _message(samples: Samples, sample: int) -> str:

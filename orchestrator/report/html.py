@@ -1,32 +1,38 @@
 """`report.html`: a whole run on one page."""
 
+import os
 from pathlib import Path
 
 import yaml
 
-from orchestrator.display.blocks import Block, Grid, Line, Section
+from orchestrator.display.blocks import Block, Grid, Line, PageSection
 from orchestrator.display.console import by_level
 from orchestrator.display.page import render_page
 from orchestrator.display.units import units_of
 from orchestrator.files.atomic import write_atomic
-from orchestrator.fusion.text import run_blocks
-from orchestrator.report.attribution import attribution_section
+from orchestrator.fusion.view import run_blocks
+from orchestrator.report.convergence import method_section
 from orchestrator.report.extremes import errors_section, worst_section
-from orchestrator.report.findings import (
+from orchestrator.report.metric_sections import correlations, distributions
+from orchestrator.report.summary import (
     at_worst,
+    attribution_section,
     corners_grid,
     metrics_blocks,
     ranked_corners,
     ranked_metrics,
     specs_grid,
 )
-from orchestrator.report.method_sections import method_section
-from orchestrator.report.metric_sections import correlations, distributions
 from orchestrator.report.verdict import headline, qualifiers, recipe
-from orchestrator.store import Run, layout
+from orchestrator.store import Run, RunLike, layout, open_run
 
 _OPEN_ROWS, _MOST_ROWS = 24, 3000
 """How long a table by corner may be in the open, and how long folded away."""
+
+
+def redraw_report(run: RunLike, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write the page to `out`, by default the run's `report.html`, and return where it is."""
+    return write_report(open_run(run), None if out is None else Path(out))
 
 
 def write_report(run: Run, path: Path | None = None) -> Path:
@@ -43,14 +49,14 @@ def write_report(run: Run, path: Path | None = None) -> Path:
     return path
 
 
-def _sections(run: Run) -> list[Section]:
+def _sections(run: Run) -> list[PageSection]:
     samples, units = {corner: run.samples(corner) for corner in run.corners}, units_of(run)
     method = method_section(run, samples, units)
     return [
         *_specs(run, units),
         *([] if run.plain else [method]),
         *_metrics(run, units),
-        Section("With the prior", run_blocks(run.summary.fused) if run.summary.fused else []),
+        PageSection("With the prior", run_blocks(run.summary.fused) if run.summary.fused else []),
         distributions(run, samples, units),
         *([method] if run.plain else []),
         correlations(run, samples[run.corner_named(None)], units),
@@ -61,33 +67,33 @@ def _sections(run: Run) -> list[Section]:
     ]
 
 
-def _specs(run: Run, units: dict[str, str]) -> list[Section]:
+def _specs(run: Run, units: dict[str, str]) -> list[PageSection]:
     if not run.summary.specs:
         return []
     blocks: list[Block] = [corners_grid(run, ranked_corners(run))] if run.summary.corners else []
     whole = specs_grid(run, units, every_corner=True)
     if len(whole.rows) <= _OPEN_ROWS or len(run.corners) == 1:
-        return [Section("Specs", [*blocks, whole])]
-    brief = Section("Specs", [*blocks, specs_grid(run, units, every_corner=False)])
+        return [PageSection("Specs", [*blocks, whole])]
+    brief = PageSection("Specs", [*blocks, specs_grid(run, units, every_corner=False)])
     return [brief, _folded("Every spec at every corner", [whole], len(whole.rows))]
 
 
-def _metrics(run: Run, units: dict[str, str]) -> list[Section]:
+def _metrics(run: Run, units: dict[str, str]) -> list[PageSection]:
     rows = len(run.corners) * len(run.summary.metrics)
     whole = metrics_blocks(run, units, run.corners)
     if rows <= _OPEN_ROWS or len(run.corners) == 1:
-        return [Section("Metrics", whole)]
-    brief = Section("Metrics", metrics_blocks(run, units, [run.corner_named(None)]))
+        return [PageSection("Metrics", whole)]
+    brief = PageSection("Metrics", metrics_blocks(run, units, [run.corner_named(None)]))
     return [brief, _folded("Every metric at every corner", whole, rows)]
 
 
-def _folded(title: str, blocks: list[Block], rows: int) -> Section:
+def _folded(title: str, blocks: list[Block], rows: int) -> PageSection:
     if rows > _MOST_ROWS:
         blocks = [Line(f"Its {rows:,} rows are in summary.json, under 'corners'.", "muted")]
-    return Section(title, blocks, folded=True)
+    return PageSection(title, blocks, folded=True)
 
 
-def _provenance(run: Run) -> list[Section]:
+def _provenance(run: Run) -> list[PageSection]:
     summary = run.summary
     facts = {
         "run directory": str(run.folder),
@@ -102,8 +108,8 @@ def _provenance(run: Run) -> list[Section]:
         run.study.to_json(), sort_keys=False, allow_unicode=True, default_flow_style=None
     )
     return [
-        Section("Provenance", [Grid(("what", "was"), list(facts.items()), left=2)]),
-        Section(
+        PageSection("Provenance", [Grid(("what", "was"), list(facts.items()), left=2)]),
+        PageSection(
             "The study, as resolved",
             [Line(line[:400], "code") for line in study.splitlines()[:2000]],
             folded=True,

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.special import ndtr, ndtri
 
-from orchestrator.arrays import Bools, Floats, Ints
+from orchestrator.arrays import Floats, Ints
 from orchestrator.display import style
-from orchestrator.display.blocks import Plot
+from orchestrator.display.blocks import Chart
 from orchestrator.display.console import counted, quantity
 from orchestrator.estimators.binomial import clopper_pearson
-from orchestrator.report.extremes import spec_bounds
+from orchestrator.sampling.judging import bounds_of, inside
 from orchestrator.study import Spec
 
 SIZE = (4.3, 3.0)
@@ -21,7 +21,7 @@ _POINTS = 120
 
 
 @dataclass(frozen=True, slots=True)
-class Spread:
+class MetricSamples:
     """A metric's equally weighted samples at some corners, worst first."""
 
     name: str
@@ -42,13 +42,7 @@ class Spread:
         return min(values[0] for values in columns), max(values[-1] for values in columns)
 
 
-def misses(values: Floats, spec: Spec | None) -> Bools:
-    """Which measured values lie outside the spec."""
-    low, high = spec_bounds(spec)
-    return (values < low) | (values > high)
-
-
-def histogram(spread: Spread) -> Plot:
+def histogram(spread: MetricSamples) -> Chart:
     low, high = _bulk(spread)
     edges = _edges(spread, low, high)
     with style.figure(*SIZE) as fig:
@@ -59,7 +53,7 @@ def histogram(spread: Spread) -> Plot:
                 ax.stairs(counts, edges, color=colour, linewidth=1.3, label=style.key(corner))
                 continue
             ax.stairs(counts, edges, color=colour, fill=True, alpha=0.75)
-            failing = np.histogram(values[misses(values, spread.spec)], edges)[0]
+            failing = np.histogram(values[~inside(values, spread.spec)], edges)[0]
             ax.stairs(failing, edges, color=style.RED, fill=True)
         ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda count, _: quantity(count)))
@@ -67,12 +61,10 @@ def histogram(spread: Spread) -> Plot:
         notes = _frame(ax, spread, edges[0], edges[-1])
         outside = sum(int(((v < low) | (v > high)).sum()) for v in spread.ordered.values())
         notes += f" {counted(outside, 'outlier')} not drawn." if outside else ""
-        return Plot(
-            style.svg(fig), f"Histogram{', with the limits dashed' if spread.spec else ''}.{notes}"
-        )
+        return Chart(fig, f"Histogram{', with the limits dashed' if spread.spec else ''}.{notes}")
 
 
-def _bulk(spread: Spread) -> tuple[float, float]:
+def _bulk(spread: MetricSamples) -> tuple[float, float]:
     """The range of the values, less any so far out that they would flatten the rest."""
     ends = np.array([v[[len(v) // 50, -1 - len(v) // 50]] for v in spread.ordered.values()])
     low, high = ends[:, 0].min(), ends[:, 1].max()
@@ -81,7 +73,7 @@ def _bulk(spread: Spread) -> tuple[float, float]:
     return min(values[0] for values in kept), max(values[-1] for values in kept)
 
 
-def _edges(spread: Spread, low: float, high: float) -> Floats:
+def _edges(spread: MetricSamples, low: float, high: float) -> Floats:
     """Bins that meet at the limits or, for a stepped metric, hold as many levels each."""
     if high - low <= 1e-12 * abs(high):
         return np.array([low - 0.01 * abs(low), low + 0.01 * abs(low) + (low == 0)])
@@ -91,14 +83,14 @@ def _edges(spread: Spread, low: float, high: float) -> Floats:
     step = float(np.median(np.diff(levels))) if 2 < len(levels) < len(spread.first) / 2 else 0.0
     if width / 20 < step < high - low:
         width, start = step * max(1, round(width / step)), low - step / 2
-    elif limits := [limit for limit in spec_bounds(spread.spec) if low < limit < high]:
+    elif limits := [limit for limit in bounds_of(spread.spec) if low < limit < high]:
         between = limits[-1] - limits[0]
         width = between / round(between / width) if between > width else width
         start = limits[0] - width * np.ceil((limits[0] - low) / width)
     return np.asarray(start + width * np.arange(int((high - start) / width) + 2), np.float64)
 
 
-def quantile_plot(spread: Spread) -> Plot:
+def quantile_plot(spread: MetricSamples) -> Chart:
     with style.figure(*SIZE) as fig:
         ax = style.axes(fig, title=spread.name, ylabel="normal quantile (σ)")
         reach = 1 - ndtri(0.5 / len(spread.first))
@@ -112,7 +104,7 @@ def quantile_plot(spread: Spread) -> Plot:
         ax.yaxis.set_major_locator(MaxNLocator(7, integer=True))
         notes = _frame(ax, spread, *spread.extent)
         caption = "Normal quantiles: straight if Gaussian."
-        return Plot(style.svg(fig), caption + notes)
+        return Chart(fig, caption + notes)
 
 
 def _thinned_ranks(count: int) -> Ints:
@@ -122,11 +114,11 @@ def _thinned_ranks(count: int) -> Ints:
     return np.unique(np.clip(ranks, 0, count - 1))
 
 
-def yield_curve(spread: Spread, *, independent: bool) -> Plot:
+def yield_curve(spread: MetricSamples, *, independent: bool) -> Chart:
     """The yield of this spec as each limit moves. Only `independent` samples get a band."""
     values, total = spread.first, spread.total
     floor = 0.4 / total
-    low, high = spec_bounds(spread.spec)
+    low, high = bounds_of(spread.spec)
     limits = np.unique(values[_thinned_ranks(len(values))])
     curves: dict[Literal["pre", "post"], Ints] = {}
     if spread.spec is None or np.isfinite(low):
@@ -148,37 +140,37 @@ def yield_curve(spread: Spread, *, independent: bool) -> Plot:
         where = f" at {next(iter(spread.ordered))}" if len(spread.ordered) > 1 else ""
         band = ", with its 95% interval" if independent else ""
         sides = "the minimum (left) and the maximum" if len(curves) > 1 else "the limit"
-        return Plot(style.svg(fig), f"Yield against {sides}{where}{band}.{notes}")
+        return Chart(fig, f"Yield against {sides}{where}{band}.{notes}")
 
 
 def _passing(ordered: Floats, low: float | Floats, high: float | Floats) -> Ints:
-    inside = np.searchsorted(ordered, high, "right") - np.searchsorted(ordered, low, "left")
-    return np.asarray(np.maximum(inside, 0), np.int64)
+    within = np.searchsorted(ordered, high, "right") - np.searchsorted(ordered, low, "left")
+    return np.asarray(np.maximum(within, 0), np.int64)
 
 
-def search_plot(name: str, unit: str, spec: Spec | None, values: Floats) -> Plot:
+def search_plot(name: str, unit: str, spec: Spec | None, values: Floats) -> Chart:
     """What an adaptive method simulated, in order. Not a distribution, so never a histogram."""
     shown = np.flatnonzero(np.isfinite(values))
     stride = -(-len(shown) // 600)
     shown = shown[::stride]
-    failing = misses(values[shown], spec)
+    failing = ~inside(values[shown], spec)
     with style.figure(*SIZE) as fig:
         ax = style.axes(fig, title=name, xlabel="simulation")
         for chosen, colour in ((shown[~failing], style.BLUE), (shown[failing], style.RED)):
             ax.plot(chosen, values[chosen], "o", color=colour, ms=2.2, mew=0, alpha=0.7)
-        for limit in filter(np.isfinite, spec_bounds(spec)):
+        for limit in filter(np.isfinite, bounds_of(spec)):
             ax.axhline(limit, color=style.RED, ls="--", lw=1)
         style.engineering_axis(ax.xaxis)
         style.engineering_axis(ax.yaxis, unit)
         thinned = f" One in {stride} is drawn." if stride > 1 else ""
         caption = "Where the method searched. It seeks failures out: this is not the distribution."
-        return Plot(style.svg(fig), caption + thinned)
+        return Chart(fig, caption + thinned)
 
 
-def _frame(ax: Axes, spread: Spread, low: float, high: float) -> str:
+def _frame(ax: Axes, spread: MetricSamples, low: float, high: float) -> str:
     """Lay out the metric's axis with the limits that are near, and tell of those that are not."""
     span, notes = (high - low) or abs(high) or 1.0, ""
-    for limit in filter(np.isfinite, spec_bounds(spread.spec)):
+    for limit in filter(np.isfinite, bounds_of(spread.spec)):
         if low - 2 * span <= limit <= high + 2 * span:
             ax.axvline(limit, color=style.RED, ls="--", lw=1)
             low, high = min(low, limit), max(high, limit)

@@ -7,11 +7,12 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.display import style
-from orchestrator.display.blocks import Block, Grid, Line, Plot, Section
+from orchestrator.display.blocks import Block, Chart, Grid, Line, PageSection
 from orchestrator.display.console import counted, quantity
+from orchestrator.estimators.sigma import mid_ranks
 from orchestrator.report import metric_plots
-from orchestrator.report.findings import at_worst, ranked_corners, ranked_metrics
-from orchestrator.report.metric_plots import Spread
+from orchestrator.report.metric_plots import MetricSamples
+from orchestrator.report.summary import at_worst, ranked_corners, ranked_metrics
 from orchestrator.store import Run, Samples
 
 _IN_FULL, _DRAWN, _OVERLAID = 10, 60, 6
@@ -20,7 +21,7 @@ _IN_FULL, _DRAWN, _OVERLAID = 10, 60, 6
 _MATRIX, _PAIRS, _ROWS = 8, 15, 20_000
 
 
-def distributions(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> Section:
+def distributions(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> PageSection:
     """The plots of each metric, or a line on why it has none."""
     names = ranked_metrics(run)
     drawn = _DRAWN if run.plain else _IN_FULL
@@ -32,7 +33,7 @@ def distributions(run: Run, samples: dict[str, Samples], units: dict[str, str]) 
         blocks.append(Line(f"The other {len(names) - drawn:,} are in the table only.", "muted"))
     if run.plain and len(run.corners) > _OVERLAID:
         blocks.append(Line(f"Each metric is drawn at its {_OVERLAID} worst corners.", "muted"))
-    return Section("Distributions" if run.plain else "Simulated points", blocks)
+    return PageSection("Distributions" if run.plain else "Simulated points", blocks)
 
 
 def _metric(
@@ -49,7 +50,7 @@ def _metric(
         return
     first = next(iter(columns.values()))
     ordered = {corner: np.sort(values[np.isfinite(values)]) for corner, values in columns.items()}
-    spread = Spread(name, unit, spec, ordered, len(first))
+    spread = MetricSamples(name, unit, spec, ordered, len(first))
     low, high = spread.extent
     if high - low <= 1e-12 * abs(high):
         yield Line(f"{name} is {quantity(high, unit)} wherever it was measured.", "muted")
@@ -74,13 +75,13 @@ def independent(run: Run) -> bool:
     return run.study.method.traits.independent and run.study.variation.plan is None
 
 
-def correlations(run: Run, samples: Samples, units: dict[str, str]) -> Section:
+def correlations(run: Run, samples: Samples, units: dict[str, str]) -> PageSection:
     """Rank correlations: a matrix of a few metrics, or the strongest pairs of many."""
     columns = _comparable(samples) if run.plain else {}
     if len(columns) < 2:
-        return Section("Correlations", [])
+        return PageSection("Correlations", [])
     names = list(columns)
-    matrix = np.asarray(np.corrcoef([_ranks(values) for values in columns.values()]))
+    matrix = np.asarray(np.corrcoef([mid_ranks(values) for values in columns.values()]))
     pairs = sorted(combinations(range(len(names)), 2), key=lambda ij: -abs(matrix[ij]))
 
     def cell(i: int, j: int) -> Line | str:
@@ -97,7 +98,7 @@ def correlations(run: Run, samples: Samples, units: dict[str, str]) -> Section:
     graded = [len(np.unique(values)) > 2 for values in columns.values()]
     drawn = [(i, j) for i, j in pairs if graded[i] and graded[j]][:3]
     plots = [_scatter(samples, names[i], names[j], units) for i, j in drawn]
-    return Section("Correlations", [note, grid, *plots])
+    return PageSection("Correlations", [note, grid, *plots])
 
 
 def _comparable(samples: Samples) -> dict[str, Floats]:
@@ -111,13 +112,7 @@ def _comparable(samples: Samples) -> dict[str, Floats]:
     return {name: v for name, v in columns.items() if np.ptp(v) > 1e-12 * np.abs(v).max()}
 
 
-def _ranks(values: Floats) -> Floats:
-    _, level, ties = np.unique(values, return_inverse=True, return_counts=True)
-    ranks: Floats = (np.cumsum(ties) - ties / 2)[level]
-    return ranks
-
-
-def _scatter(samples: Samples, across: str, up: str, units: dict[str, str]) -> Plot:
+def _scatter(samples: Samples, across: str, up: str, units: dict[str, str]) -> Chart:
     x, y, passed = samples.metrics[across][:500], samples.metrics[up][:500], samples.passed[:500]
     with style.figure(*metric_plots.SIZE) as fig:
         ax = style.axes(fig, xlabel=across, ylabel=up, left=0.9)
@@ -126,4 +121,4 @@ def _scatter(samples: Samples, across: str, up: str, units: dict[str, str]) -> P
         style.engineering_axis(ax.xaxis, units[across], ticks=4)
         style.engineering_axis(ax.yaxis, units[up])
         red = "; those in red fail" if not passed.all() else ""
-        return Plot(style.svg(fig), f"The first {len(x):,} samples{red}.")
+        return Chart(fig, f"The first {len(x):,} samples{red}.")

@@ -4,11 +4,11 @@ from rich.console import Console
 
 from orchestrator.display.blocks import Block, Line, files_read, print_blocks, print_headline
 from orchestrator.display.units import units_of
-from orchestrator.fusion.text import run_blocks
-from orchestrator.report.attribution import attribution_grid
+from orchestrator.fusion.view import run_blocks
 from orchestrator.report.diagnostics import checks, prior_lines, regions_grid
-from orchestrator.report.findings import (
+from orchestrator.report.summary import (
     at_worst,
+    attribution_grid,
     corners_grid,
     metrics_blocks,
     ranked_corners,

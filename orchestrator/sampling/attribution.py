@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.estimators.attribution import Attribution, attribute_variance, unit_variates
-from orchestrator.estimators.surface import Surface, fit_surfaces
+from orchestrator.estimators.response_surface import ResponseSurface, fit_surfaces
 from orchestrator.sampling.inputs import points_of
 from orchestrator.store import Run
 
@@ -37,7 +37,9 @@ def attribute(run: Run, corner: str | None = None) -> dict[str, Attribution] | N
     } or None
 
 
-def fit_metrics(run: Run, corner: str | None, metrics: Mapping[str, Floats]) -> dict[str, Surface]:
+def fit_metrics(
+    run: Run, corner: str | None, metrics: Mapping[str, Floats]
+) -> dict[str, ResponseSurface]:
     """A surface over the run's unit variates for each of `metrics` that varies."""
     variables, count = run.about(corner).variables, _samples_used(run, corner)
     rows, lattice = np.arange(count), not run.study.method.traits.random

@@ -14,14 +14,13 @@ import numpy as np
 
 from orchestrator.arrays import Bools, Ints
 from orchestrator.errors import SimulationError
-from orchestrator.execution.chunks import Chunk
-from orchestrator.execution.workers import Workers
+from orchestrator.execution.workers import Chunk, Workers
 from orchestrator.model import Model, Rows, Status
 from orchestrator.sampling.monitor import Monitor
 from orchestrator.sampling.prepare import Prepared
 from orchestrator.store.layout import Points
 from orchestrator.store.parts import Keys, Parts, keys_of
-from orchestrator.store.tables import take_rows
+from orchestrator.store.rows import take_rows
 
 HOPELESS = 100
 """This many errors without one success end a run. A timeout, being dear, counts as several."""
@@ -29,7 +28,7 @@ TIMEOUT_WEIGHT = 5
 
 
 @dataclass(frozen=True, slots=True)
-class Batch:
+class Lookup:
     """The rows of some points, filled in as they become `known`."""
 
     keys: Keys
@@ -72,17 +71,17 @@ class Evaluator:
         self._futility = 0
         self._reasons: Counter[str] = Counter()
 
-    def look_up(self, points: Points) -> Batch:
+    def look_up(self, points: Points) -> Lookup:
         keys, count = keys_of(points), len(points)
         values = np.full((count, len(self.model.about.metrics)), np.nan)
-        batch = Batch(keys, Rows(values, np.zeros(count, np.int8)), np.zeros(count, bool))
+        batch = Lookup(keys, Rows(values, np.zeros(count, np.int8)), np.zeros(count, bool))
         found, rows = self.parts.find(keys)
         batch.put(np.flatnonzero(found), rows)
         self._watch(rows)
         self._heard(rows, False)
         return batch
 
-    def simulate(self, batch: Batch, points: Points, workers: Workers | None) -> None:
+    def simulate(self, batch: Lookup, points: Points, workers: Workers | None) -> None:
         """Fill in the rest of `batch`."""
         wanted = np.flatnonzero(~batch.known)
         if not len(wanted):

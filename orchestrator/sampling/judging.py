@@ -1,9 +1,10 @@
-"""Rows held against the specs."""
+"""Values held against the specs. A value passes if its margin to each limit is 0 or more."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from orchestrator.arrays import Bools, Floats
 from orchestrator.methods.problem import Limit, Outcomes
 from orchestrator.model import Rows, Status
 from orchestrator.study import Spec
@@ -22,12 +23,24 @@ def limits_of(specs: Mapping[str, Spec]) -> tuple[Limit, ...]:
 def judge(rows: Rows, metrics: Sequence[str], limits: Sequence[Limit]) -> Outcomes:
     margins = np.empty((len(rows.status), len(limits)))
     for column, limit in enumerate(limits):
-        above = rows.values[:, metrics.index(limit.metric)] - limit.value
-        margins[:, column] = above if limit.side == "min" else -above
+        margins[:, column] = limit.margins(rows.values[:, metrics.index(limit.metric)])
     return Outcomes(margins, rows.status >= Status.ERROR)
 
 
+def inside(values: Floats, spec: Spec | None) -> Bools:
+    """Which values pass. One that is missing does not, unless there is no spec."""
+    margins = [limit.margins(values) for limit in limits_of({"": spec} if spec else {})]
+    outcomes = Outcomes(
+        np.reshape(margins, (len(margins), len(values))).T, np.zeros(len(values), bool)
+    )
+    return ~outcomes.failed
+
+
 def meets(spec: Spec, value: float | None) -> bool:
-    if value is None:
-        return False
-    return (spec.min is None or value >= spec.min) and (spec.max is None or value <= spec.max)
+    return bool(inside(np.array([value], float), spec)[0])
+
+
+def bounds_of(spec: Spec | None) -> tuple[float, float]:
+    """The limits, infinite where there are none."""
+    low, high = (spec.min, spec.max) if spec else (None, None)
+    return -np.inf if low is None else low, np.inf if high is None else high

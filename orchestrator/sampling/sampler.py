@@ -13,12 +13,12 @@ from orchestrator.execution.workers import Workers
 from orchestrator.methods.dispatch import run_adaptive
 from orchestrator.methods.problem import Outcomes, Problem, Result
 from orchestrator.model import Description, Rows
-from orchestrator.sampling.evaluator import Batch, Deferred, Evaluator
+from orchestrator.sampling.evaluator import Deferred, Evaluator, Lookup
 from orchestrator.sampling.judging import judge
 from orchestrator.sampling.monitor import Monitor
 from orchestrator.sampling.strategy import Strategy, design_batches, prior_details
 from orchestrator.store.layout import Points
-from orchestrator.store.tables import join_rows, no_rows, take_rows
+from orchestrator.store.rows import join_rows, no_rows, take_rows
 
 if TYPE_CHECKING:
     from orchestrator.methods.stopping import StoppingRule
@@ -151,7 +151,7 @@ class Sampler:
         interim(result.failure)
         self._monitor.release(self._strategy.budget - sum(len(rows.status) for rows in pieces))
 
-    def _fill(self, corner: str, batch: Batch, points: Points) -> None:
+    def _fill(self, corner: str, batch: Lookup, points: Points) -> None:
         try:
             self._evaluators[corner].simulate(batch, points, self._workers)
         except Deferred as deferred:

@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.errors import InputError, Place
 from orchestrator.methods.dispatch import build_design, check_plan, check_prior, validate
-from orchestrator.methods.problem import Design
+from orchestrator.methods.problem import FixedDesign
 from orchestrator.sampling.prepare import Prepared
 from orchestrator.store import open_run
 from orchestrator.store.layout import Points
@@ -72,7 +72,7 @@ def fixed_rule(prepared: Prepared) -> "StoppingRule":
 
 
 def design_batches(
-    prepared: Prepared, design: Design, start: int, stop: int, cores: int | None = None
+    prepared: Prepared, design: FixedDesign, start: int, stop: int, cores: int | None = None
 ) -> Iterator[tuple[int, Points]]:
     """Samples `start` to `stop`, as the first index and the points of each batch for `cores`."""
     size = max(4 * (cores or 1), min(BATCH_POINTS, BATCH_VALUES // len(prepared.variables)))

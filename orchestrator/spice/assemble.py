@@ -9,6 +9,7 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, SimulationError
+from orchestrator.model import Status
 from orchestrator.netlist.cards import NAME, Card
 from orchestrator.netlist.control import is_testbench, testbench_commands
 from orchestrator.netlist.dialect import normalised
@@ -137,7 +138,7 @@ class Assembler:
             own = self.reference.run(stages, row)
             if own.failures:
                 raise nominal_error(own, self.reference.lines, place)
-        elif not options and "timed out" not in answers.failures[0][1]:
+        elif not options and answers.failures[0][0] != Status.TIMEOUT:
             safer = safer_options(deck_text(self.lines))
             with suppress(SimulationError):
                 detail = self._simulate(bench, safer)

@@ -17,7 +17,7 @@ from orchestrator.netlist.prelude import with_prelude_written
 from orchestrator.netlist.reader import Deck, parse_deck, read_deck
 from orchestrator.spice.assemble import Assembler, Assembly
 from orchestrator.spice.comparison import Comparer
-from orchestrator.spice.model import SpiceModel, options_in
+from orchestrator.spice.model import SpiceModel
 from orchestrator.spice.physical import positive_quantities, unphysical_warnings
 from orchestrator.spice.program import Program
 from orchestrator.spice.proof import TILT, choose_engine, prove_deck, reference_at
@@ -138,7 +138,7 @@ def _measured(model: SpiceModel, study: Study) -> SpiceModel:
     count, seconds = 1, math.inf
     for _ in range(3):  # the first pays for starting and loading
         start = time.perf_counter()
-        rows = model.simulate(np.repeat(origin, count, axis=0))
+        rows, options = model.solved(np.repeat(origin, count, axis=0))
         seconds = min(seconds, (time.perf_counter() - start) / count)
         if seconds > 1:
             break
@@ -148,7 +148,7 @@ def _measured(model: SpiceModel, study: Study) -> SpiceModel:
         model.about,
         nominal=dict(zip(model.about.nominal, values, strict=True)),
         seconds=seconds,
-        deck=model.printing_deck(origin[0], (), options_in(rows.notes.get(0, ""))),
+        deck=model.printing_deck(origin[0], (), options.get(0, "")),
     )
     model.timeout = study.timeout or max(30.0, round(100 * model.about.seconds))
     return model

@@ -31,6 +31,13 @@ class _Stored:
     kind: Literal["spice"] = "spice"
 
 
+@dataclass(frozen=True, slots=True)
+class _Retry:
+    options: str
+    cause: str
+    """What went wrong without them, as the end of the row's note."""
+
+
 class SpiceModel:
     """A `Model` that ngspice evaluates."""
 
@@ -53,14 +60,19 @@ class SpiceModel:
         return self.program.formula(points)[:, self.program.quantities]
 
     def simulate(self, points: Floats) -> Rows:
+        return self.solved(points)[0]
+
+    def solved(self, points: Floats) -> tuple[Rows, dict[int, str]]:
+        """The rows and, for those that had to be solved again, the options that they needed."""
         with self._pool.simulator() as simulator:
-            answers, notes = self._solve(simulator, self.program.formula(points))
+            answers, notes, retries = self._solve(simulator, self.program.formula(points))
+        notes |= {row: f"solved with `{it.options}` after{it.cause}" for row, it in retries.items()}
         values = answers.values[:, self.program.metrics]
         values[~np.isfinite(values)] = np.nan
         status = np.where(np.isnan(values).any(axis=1), Status.MISSING, Status.OK).astype(np.int8)
         for row, (ending, cause) in answers.failures.items():
             status[row], notes[row] = ending, cause
-        return Rows(values, status, notes)
+        return Rows(values, status, notes), {row: it.options for row, it in retries.items()}
 
     def close(self) -> None:
         self._pool.close()
@@ -95,8 +107,10 @@ class SpiceModel:
     def _in_place(self) -> Job:
         return self.program.in_place()
 
-    def _solve(self, simulator: Supervisor, rows: Floats) -> tuple[Answers, dict[int, str]]:
-        program, notes = self.program, dict[int, str]()
+    def _solve(
+        self, simulator: Supervisor, rows: Floats
+    ) -> tuple[Answers, dict[int, str], dict[int, _Retry]]:
+        program, notes, retries = self.program, dict[int, str](), dict[int, _Retry]()
         reads = sum(len(stage.scalars) + len(stage.first_values) for stage in program.stages)
         answers = Answers(np.full((len(rows), reads), np.nan))
 
@@ -122,15 +136,17 @@ class SpiceModel:
             if row in answers.failures:
                 answers.failures[row] = failed[row]
             else:
-                notes[row] = f"solved with `{safer}` after: {cause}"
+                retries[row] = _Retry(safer, f": {cause}")
 
-        notes |= self._solve_doubted(simulator, rows, answers.values)
+        retries |= self._solve_doubted(simulator, rows, answers.values)
         answers.failures |= impossible
-        return answers, notes
+        return answers, notes, retries
 
-    def _solve_doubted(self, simulator: Supervisor, rows: Floats, values: Floats) -> dict[int, str]:
+    def _solve_doubted(
+        self, simulator: Supervisor, rows: Floats, values: Floats
+    ) -> dict[int, _Retry]:
         """Replace the values of false operating points, and say which they were."""
-        program, notes = self.program, {}
+        program, retries = self.program, {}
         voltages, (low, high) = values[:, program.watched], program.plausible
         supplies = values[:, program.supplies]
         lows, highs = plausible_range(supplies.min(1, initial=0), supplies.max(1, initial=0))
@@ -142,9 +158,9 @@ class SpiceModel:
             moved = np.abs(after - voltages[row]) > _SAME_VOLTAGE * (1 + np.abs(after))
             if len(false := voltages[row, moved & outside[:, row]]):
                 seen = engineering(max(false, key=abs), "V", 3)
-                notes[row] = f"solved with `{ANOTHER_START}` after a false operating point ({seen})"
+                retries[row] = _Retry(ANOTHER_START, f" a false operating point ({seen})")
                 values[row] = again
-        return notes
+        return retries
 
     def _impossible(self, rows: Floats) -> dict[int, tuple[Status, str]]:
         """Rows with a value that no device can have, which ngspice might accept all the same."""
@@ -162,16 +178,11 @@ class SpiceModel:
 
     def _options_for(self, point: Floats) -> str:
         """The options that this sample needed, if it had to be solved again."""
-        return options_in(self.simulate(np.reshape(point, (1, -1))).notes.get(0, ""))
+        return self.solved(np.reshape(point, (1, -1)))[1].get(0, "")
 
     def with_warnings(self, *warnings: str) -> "SpiceModel":
         self.about = replace(self.about, warnings=(*self.about.warnings, *warnings))
         return self
-
-
-def options_in(note: str) -> str:
-    """The solver options that a row's note says it needed."""
-    return note.split("`")[1] if note.startswith("solved with `") else ""
 
 
 def _signals(plot: dict[str, Vector]) -> dict[str, np.ndarray[Any, Any]]:

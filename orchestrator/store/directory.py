@@ -16,8 +16,8 @@ from orchestrator.files.atomic import write_atomic
 from orchestrator.model import Description, Model, Rows
 from orchestrator.store import layout
 from orchestrator.store.layout import Manifest
+from orchestrator.store.rows import write_rows
 from orchestrator.store.summary import FORMAT, Summary
-from orchestrator.store.tables import write_rows
 from orchestrator.study import Study
 
 ABANDONED_SECONDS = 3600

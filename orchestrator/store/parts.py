@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from orchestrator.arrays import Bools
 from orchestrator.model import Description, Rows, Status
 from orchestrator.store.layout import Points, circuit_folder
-from orchestrator.store.tables import (
+from orchestrator.store.rows import (
     DamagedError,
     join_rows,
     no_rows,

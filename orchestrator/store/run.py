@@ -87,7 +87,7 @@ class Run:
         return layout.read_model(self.folder, self.manifest.corners[self.corner_named(corner)])
 
     def samples(self, corner: str | None = None) -> Samples:
-        from orchestrator.store.tables import DamagedError, read_rows  # pyarrow is slow to import
+        from orchestrator.store.rows import DamagedError, read_rows  # pyarrow is slow to import
 
         corner = self.corner_named(corner)
         path = layout.samples_file(self.folder, self.corners.index(corner))

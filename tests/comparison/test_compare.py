@@ -11,8 +11,7 @@ from typer.testing import CliRunner
 
 from orchestrator.cli import app
 from orchestrator.comparison.baseline import read_baseline
-from orchestrator.comparison.compare import compare
-from orchestrator.comparison.revisions import save_baseline
+from orchestrator.comparison.compare import compare, save_baseline
 from orchestrator.errors import InputError
 from orchestrator.files.bundled import bundled
 from tests.dividers import DECK, SIGMA, divider, study
@@ -121,7 +120,7 @@ def test_a_baseline_stands_for_its_run(base, wider, tmp_path):
 
 def test_a_stored_baseline_still_pairs_with_a_new_run(base, wider):
     stored = read_baseline(STORED).columns["nominal"].metrics["out"]
-    assert np.allclose(stored, base.samples().metrics["out"][: len(stored)], rtol=1e-9)
+    assert np.allclose(stored, base.samples().metrics["out"][: len(stored)], rtol=1e-9, atol=0)
     assert (compare(STORED, base).verdict, compare(STORED, wider).verdict) == (
         "no regression",
         "regression",

@@ -9,7 +9,7 @@ from orchestrator.display.blocks import Grid, Line, print_blocks
 from orchestrator.display.console import percent, probability, with_interval
 from orchestrator.display.units import infer_units, units_of
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.report.findings import resolved
+from orchestrator.report.summary import resolved
 from tests.dividers import DECK, divider
 
 

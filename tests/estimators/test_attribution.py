@@ -3,8 +3,8 @@ import pytest
 
 from oracles.designs import variables
 from orchestrator.estimators.attribution import attribute_variance, unit_variates
-from orchestrator.estimators.surface import fit_surfaces
-from orchestrator.methods.grid import Grid
+from orchestrator.estimators.response_surface import fit_surfaces
+from orchestrator.methods.grid import GridDesign
 from orchestrator.model import Variable
 
 PAIR = [
@@ -76,7 +76,7 @@ def test_bounded_variables_count_with_their_own_variance():
 
 
 def test_a_grid_of_fewer_components_than_variables_still_gives_the_true_shares():
-    grid = Grid(PAIR[:3], 100, realise=lambda z: z[:, :1] + z[:, 1:])
+    grid = GridDesign(PAIR[:3], 100, realise=lambda z: z[:, :1] + z[:, 1:])
     x = grid.points(0, grid.count).astype(np.float32).astype(float)
     found = shares_of(PAIR[:3], x, 2 * (x[:, 0] + x[:, 1]) - (x[:, 0] + x[:, 2]))
     assert found.levels == pytest.approx({"device": 5 / 6, "die": 1 / 6}, abs=1e-4)

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orchestrator.estimators.change import Standard
+from orchestrator.estimators.change import Criterion
 from orchestrator.estimators.jackknife import jackknife
 from orchestrator.estimators.metric_change import compare_metric
 
-BOTH = Standard(tests=3)
+BOTH = Criterion(tests=3)
 
 
 def normals(count, seed=0):
@@ -64,7 +64,7 @@ def test_a_small_baseline_of_a_long_tailed_metric_raises_no_false_alarm():
     rng = np.random.default_rng(2)
     findings = [
         compare_metric(
-            rng.lognormal(size=30), rng.lognormal(size=1000), (None, 10), Standard(2), paired=False
+            rng.lognormal(size=30), rng.lognormal(size=1000), (None, 10), Criterion(2), paired=False
         ).judgement.finding
         for _ in range(300)
     ]
@@ -74,14 +74,14 @@ def test_a_small_baseline_of_a_long_tailed_metric_raises_no_false_alarm():
 def test_a_few_outliers_that_all_grow_are_no_certain_loss():
     base = np.append(normals(200), [40, 41, 42])
     new = np.append(normals(200), [60, 61, 62])
-    found = compare_metric(base, new, (None, 200), Standard(2), paired=True)
+    found = compare_metric(base, new, (None, 200), Criterion(2), paired=True)
     assert found.margin.change.estimate < -10
     assert found.judgement.finding == "unsettled"
 
 
 def test_a_loss_is_found_although_the_mean_moved_away_from_the_limit():
     base = normals(100)
-    found = compare_metric(base, 2 * base - 6, (None, 10), Standard(2), paired=True)
+    found = compare_metric(base, 2 * base - 6, (None, 10), Criterion(2), paired=True)
     assert found.judgement.finding == "worse"
 
 
@@ -98,7 +98,7 @@ def test_intervals_allow_for_samples_that_share_a_lot():
 def test_the_samples_asked_for_settle_it():
     def judge(count, seed):
         base, new = normals((2, count), seed)
-        return compare_metric(base, 1.15 * new, (None, 3), Standard(2), paired=False).judgement
+        return compare_metric(base, 1.15 * new, (None, 3), Criterion(2), paired=False).judgement
 
     asked = [judge(200, seed) for seed in range(100)]
     needed = int(np.median([one.samples_needed for one in asked if one.finding == "unsettled"]))

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orchestrator.estimators.change import Standard
+from orchestrator.estimators.change import Criterion
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.yield_change import compare_counts, compare_flips, compare_intervals
 
-ONE = Standard()
+ONE = Criterion()
 
 
 def flipped(broke, fixed, both=20, total=1000):
@@ -29,7 +29,7 @@ def test_flips_against_the_exact_binomial_test(broke, fixed):
 
 def test_more_tests_ask_for_more_flips():
     assert compare_flips(*flipped(5, 0), ONE).judgement.finding == "worse"
-    assert compare_flips(*flipped(5, 0), Standard(tests=4)).judgement.finding == "unsettled"
+    assert compare_flips(*flipped(5, 0), Criterion(tests=4)).judgement.finding == "unsettled"
 
 
 @pytest.mark.parametrize("both", [0, 3, 10])

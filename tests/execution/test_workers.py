@@ -9,8 +9,7 @@ from oracles.formula_model import Formula
 from orchestrator.cluster.rounds import deal
 from orchestrator.cluster.submission import Span
 from orchestrator.errors import InputError
-from orchestrator.execution.chunks import Chunk, Pace
-from orchestrator.execution.workers import core_count, local_workers
+from orchestrator.execution.workers import Chunk, Pace, core_count, local_workers
 
 
 @given(st.integers(1, 3000), st.integers(1, 64), st.floats(1e-6, 100))

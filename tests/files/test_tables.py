@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from orchestrator.errors import InputError
 from orchestrator.files import tables
-from orchestrator.files.cells import inert
+from orchestrator.files.fields import inert
 from orchestrator.files.tables import read_table, table_of
 
 CLEAN = "chip,delay,offset\nA,1.25,-0.003\nB,1234.5,0.001\nC,2,0.002\n"

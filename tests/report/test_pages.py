@@ -220,7 +220,7 @@ def test_report_draws_the_same_page_again(runs):
 def test_a_plot_of_a_million_samples_is_as_small_as_one_of_a_thousand():
     def size(count):
         values = np.sort(np.random.default_rng(0).lognormal(size=count))
-        spread = metric_plots.Spread("leak", "A", Spec(max=20), {"nominal": values}, count)
+        spread = metric_plots.MetricSamples("leak", "A", Spec(max=20), {"nominal": values}, count)
         plots = [metric_plots.histogram(spread), metric_plots.quantile_plot(spread)]
         return sum(len(p.svg) for p in [*plots, metric_plots.yield_curve(spread, independent=True)])
 

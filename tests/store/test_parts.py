@@ -8,7 +8,7 @@ from oracles.formula_model import Formula
 from orchestrator.store import parts as parts_module
 from orchestrator.store.inputs import inputs_writer, read_inputs
 from orchestrator.store.parts import Parts, keys_of
-from orchestrator.store.tables import DamagedError, read_rows
+from orchestrator.store.rows import DamagedError, read_rows
 
 ABOUT = Formula().about
 POINTS = np.random.default_rng(1).standard_normal((400, 3)).astype(np.float32)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.circuits.iscas.characterise import Laboratory, characterise
+from orchestrator.circuits.iscas.characterise import Characterisation, characterise
 from orchestrator.circuits.iscas.deck import Stimulus, network_deck
-from orchestrator.circuits.iscas.design import Block, read_block
 from orchestrator.circuits.iscas.gates import BLOCK, GateCircuit, GateModel
+from orchestrator.circuits.iscas.options import Block, read_block
 from orchestrator.circuits.iscas.transistors import build_transistor_model
 from orchestrator.circuits.iscas.transitions import longest_effort
 from orchestrator.circuits.iscas.variation import (
@@ -51,7 +51,9 @@ def _gate_model(study: Study, corner: Corner, block: Block, engine: str) -> Mode
     conditions = Corner(
         temperature=temperature, parameters=block.switches, sections=corner.sections
     )
-    laboratory = Laboratory(study, technology, conditions, vdd, block.units, process.axes, engine)
+    laboratory = Characterisation(
+        study, technology, conditions, vdd, block.units, process.axes, engine
+    )
     cells, probe = characterise(network.cells, laboratory, timed=block.design.delay)
     circuit = GateCircuit(network, block.standby, block.parameters, block.units, cells, process)
     deck, _ = network_deck(block, Stimulus((block.standby,)), f".temp {temperature:.12g}")

@@ -14,7 +14,7 @@ MAX_STACK = 4
 
 
 @dataclass(frozen=True, slots=True)
-class Cell:
+class StandardCell:
     """One inverting stage. Its first pin is on the transistor of the stack nearest the output."""
 
     name: str
@@ -31,15 +31,15 @@ class Cell:
         return np.asarray(~(pins.all(axis=0) if self.idle else pins.any(axis=0)))
 
 
-CELLS = {"inv": Cell("inv", 1, idle=True)} | {
-    f"{kind}{pins}": Cell(f"{kind}{pins}", pins, idle=kind == "nand")
+CELLS = {"inv": StandardCell("inv", 1, idle=True)} | {
+    f"{kind}{pins}": StandardCell(f"{kind}{pins}", pins, idle=kind == "nand")
     for kind in ("nand", "nor")
     for pins in range(2, MAX_STACK + 1)
 }
 
 
 @dataclass(frozen=True, slots=True)
-class Stage:
+class CellInstance:
     """An instance of a cell, known by the net that it drives."""
 
     output: str
@@ -62,10 +62,10 @@ class Network:
     """Nets held at one level."""
     outputs: tuple[str, ...]
     """The net of each output of the logic. Outputs that are wired together share one."""
-    stages: tuple[Stage, ...]
+    stages: tuple[CellInstance, ...]
 
     @property
-    def cells(self) -> list[Cell]:
+    def cells(self) -> list[StandardCell]:
         used = {stage.cell for stage in self.stages}
         return [cell for name, cell in CELLS.items() if name in used]
 
@@ -86,7 +86,7 @@ def map_to_cells(logic: Logic) -> Network:
     """Build each gate from inverters, NANDs and NORs. Nothing is optimised across gates."""
     nets = _labels([*logic.inputs, *(gate.output for gate in logic.gates)])
     ties: dict[str, bool] = {}
-    stages: list[Stage] = []
+    stages: list[CellInstance] = []
     for gate in logic.gates:
         inputs = [nets[net] for net in gate.inputs]
         if gate.kind == "wire":
@@ -126,9 +126,9 @@ def _labels(names: Iterable[str]) -> dict[str, str]:
 class _GateBuilder:
     def __init__(self, gate: str) -> None:
         self._gate = gate
-        self._stages: list[Stage] = []
+        self._stages: list[CellInstance] = []
 
-    def build(self, kind: str, inputs: Sequence[str]) -> list[Stage]:
+    def build(self, kind: str, inputs: Sequence[str]) -> list[CellInstance]:
         if kind in ("xor", "xnor") and len(inputs) > 1:
             self._parity(inputs, even=kind == "xnor")
         else:
@@ -136,7 +136,7 @@ class _GateBuilder:
             distinct = list(dict.fromkeys(inputs))
             self._tree(distinct, kind in ("or", "nor"), kind in ("nand", "nor", "xnor", "not"))
         last = self._stages.pop()
-        return [*self._stages, Stage(self._gate, last.cell, last.inputs, self._gate)]
+        return [*self._stages, CellInstance(self._gate, last.cell, last.inputs, self._gate)]
 
     def _tree(self, inputs: Sequence[str], any_of: bool, inverted: bool) -> str:
         """AND or OR. By De Morgan's law, the levels of a wide one are NANDs and NORs in turn."""
@@ -161,5 +161,5 @@ class _GateBuilder:
     def _stage(self, kind: str, *inputs: str) -> str:
         output = f"{self._gate}__{len(self._stages) + 1}"
         cell = "inv" if len(inputs) == 1 else f"{kind}{len(inputs)}"
-        self._stages.append(Stage(output, cell, inputs, self._gate))
+        self._stages.append(CellInstance(output, cell, inputs, self._gate))
         return output

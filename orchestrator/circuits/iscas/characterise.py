@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.circuits.iscas import benches
-from orchestrator.circuits.iscas.cells import CELLS, Cell
-from orchestrator.circuits.iscas.library import (
+from orchestrator.circuits.iscas import testbenches
+from orchestrator.circuits.iscas.cell_model import (
     CellModel,
     Units,
     fit_arcs,
     fit_capacitance,
     fit_leakage,
 )
-from orchestrator.circuits.iscas.process import OF_THE_DIE, Axis
+from orchestrator.circuits.iscas.cells import CELLS, StandardCell
+from orchestrator.circuits.iscas.deviations import OF_THE_DIE, FitRange
 from orchestrator.circuits.technology import Technology
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.files.cache import digest, recall, remember
@@ -40,7 +40,7 @@ _TOO_SLOW = "an output did not switch; if the cells are only slow, raise the par
 
 
 @dataclass(frozen=True, slots=True)
-class Laboratory:
+class Characterisation:
     """All that decides a cell's model."""
 
     study: Study
@@ -50,21 +50,21 @@ class Laboratory:
     """The temperature, and the sections and `.param`s of the library."""
     vdd: float
     units: Units
-    axes: Sequence[Axis]
+    axes: Sequence[FitRange]
     engine: str
 
     @property
     def points(self) -> int:
-        return _TYPICAL_POINTS + _POINTS_PER_AXIS * (len(self.axes) + len(benches.SWEPT))
+        return _TYPICAL_POINTS + _POINTS_PER_AXIS * (len(self.axes) + len(testbenches.SWEPT))
 
 
 def characterise(
-    cells: Sequence[Cell], laboratory: Laboratory, *, timed: bool
+    cells: Sequence[StandardCell], laboratory: Characterisation, *, timed: bool
 ) -> tuple[dict[str, CellModel], Description]:
     """The model of each cell, and the description of a probe that vouches for the simulator."""
     probe = _probe(laboratory)
 
-    def cached(decks: list[benches.Bench], measure: Callable[[], CellModel]) -> CellModel:
+    def cached(decks: list[testbenches.Bench], measure: Callable[[], CellModel]) -> CellModel:
         # The probe's identity covers the text of the library and its sections, and the axes.
         key = digest([FORMAT, probe.identity, probe.versions, decks])
         if (stored := recall("cells", key)) is not None:
@@ -73,12 +73,14 @@ def characterise(
         remember("cells", key, model.to_json())
         return model
 
-    def model_of(cell: Cell) -> CellModel:
-        still = benches.leakage_bench([cell], laboratory.technology, laboratory.vdd)
+    def model_of(cell: StandardCell) -> CellModel:
+        still = testbenches.leakage_bench([cell], laboratory.technology, laboratory.vdd)
         leaking = cached([still], lambda: _measure_leakage(cell, still, laboratory))
         if not timed:
             return leaking
-        moving = benches.timing_bench(cell, laboratory.technology, laboratory.vdd, laboratory.units)
+        moving = testbenches.timing_bench(
+            cell, laboratory.technology, laboratory.vdd, laboratory.units
+        )
         return cached([still, moving], lambda: _add_timing(leaking, cell, moving, laboratory))
 
     with ThreadPoolExecutor(_THREADS) as pool:
@@ -87,9 +89,9 @@ def characterise(
     return {cell.name: models[cell] for cell in cells}, probe
 
 
-def _probe(laboratory: Laboratory) -> Description:
+def _probe(laboratory: Characterisation) -> Description:
     cells = [CELLS[name] for name in ("inv", "nand2", "nor2")]
-    bench = benches.leakage_bench(cells, laboratory.technology, laboratory.vdd)
+    bench = testbenches.leakage_bench(cells, laboratory.technology, laboratory.vdd)
     study = laboratory.study
     with closing(_compile(bench, laboratory, {"netlist": study.variation.netlist})) as model:
         about = model.about
@@ -102,7 +104,9 @@ def _probe(laboratory: Laboratory) -> Description:
     return about
 
 
-def _measure_leakage(cell: Cell, bench: benches.Bench, laboratory: Laboratory) -> CellModel:
+def _measure_leakage(
+    cell: StandardCell, bench: testbenches.Bench, laboratory: Characterisation
+) -> CellModel:
     with closing(_compile(bench, laboratory, {})) as model:
         x, measured = _simulate(model, _points(model, 2 * laboratory.points), cell, laboratory)
     currents = np.array([measured[name] for name in bench[1]])
@@ -110,14 +114,16 @@ def _measure_leakage(cell: Cell, bench: benches.Bench, laboratory: Laboratory) -
 
 
 def _add_timing(
-    leaking: CellModel, cell: Cell, bench: benches.Bench, laboratory: Laboratory
+    leaking: CellModel, cell: StandardCell, bench: testbenches.Bench, laboratory: Characterisation
 ) -> CellModel:
-    sweep = {f"u_{n}": {"distribution": "uniform", "low": -1, "high": 1} for n in benches.SWEPT}
+    sweep = {f"u_{n}": {"distribution": "uniform", "low": -1, "high": 1} for n in testbenches.SWEPT}
     with closing(_compile(bench, laboratory, {"parameters": sweep})) as model:
         points = _points(model, laboratory.points)
         points[:_TYPICAL_POINTS, [v.name in sweep for v in model.about.variables]] = 0
         x, measured = _simulate(model, points, cell, laboratory)
-    load, slew, delays, slews, capacitances = benches.read_timing(measured, cell, laboratory.units)
+    load, slew, delays, slews, capacitances = testbenches.read_timing(
+        measured, cell, laboratory.units
+    )
     return replace(
         leaking,
         arcs=fit_arcs(x, load, slew, delays, slews),
@@ -125,7 +131,9 @@ def _add_timing(
     )
 
 
-def _compile(bench: benches.Bench, laboratory: Laboratory, extra: dict[str, Any]) -> Model:
+def _compile(
+    bench: testbenches.Bench, laboratory: Characterisation, extra: dict[str, Any]
+) -> Model:
     variation: dict[str, Any] = {"netlist": False, "parameters": {}} | extra
     sigmas = {}
     for axis in laboratory.axes:
@@ -156,7 +164,7 @@ def _points(model: Model, count: int) -> Floats:
 
 
 def _simulate(
-    model: Model, points: Floats, cell: Cell, laboratory: Laboratory
+    model: Model, points: Floats, cell: StandardCell, laboratory: Characterisation
 ) -> tuple[Floats, dict[str, Floats]]:
     """Where the points lie along each axis, as a share of its reach, and each metric there."""
     rows, about = model.simulate(points), model.about

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from orchestrator.circuits.iscas.cells import Cell, Network
-from orchestrator.circuits.iscas.design import Block
+from orchestrator.circuits.iscas.cells import Network, StandardCell
+from orchestrator.circuits.iscas.options import Block
 from orchestrator.circuits.schematic import Schematic, new_schematic
 from orchestrator.circuits.technology import Technology
 
@@ -33,7 +33,11 @@ class Stimulus:
 
 
 def with_cells(
-    title: str, technology: Technology, vdd: float, cells: Sequence[Cell], values: Mapping[str, str]
+    title: str,
+    technology: Technology,
+    vdd: float,
+    cells: Sequence[StandardCell],
+    values: Mapping[str, str],
 ) -> Schematic:
     """An empty circuit with its supply, its `.param`s, and a subcircuit for each cell."""
     top = new_schematic(title, technology.model_copy(update={"supply": vdd}), supply=vdd, **values)
@@ -42,7 +46,7 @@ def with_cells(
     return top
 
 
-def _draw_cell(top: Schematic, cell: Cell) -> None:
+def _draw_cell(top: Schematic, cell: StandardCell) -> None:
     pins = [f"a{pin}" for pin in range(1, cell.pins + 1)]
     inner = top.subcircuit(cell.name, *pins, "y")
     down, up = cell.fingers

@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from orchestrator.arrays import Floats, Ints
-from orchestrator.circuits.iscas.cells import Network, Stage
-from orchestrator.circuits.iscas.design import Parameters
-from orchestrator.circuits.iscas.library import CellModel, Units
+from orchestrator.circuits.iscas.cell_model import CellModel, Units
+from orchestrator.circuits.iscas.cells import CellInstance, Network
+from orchestrator.circuits.iscas.deviations import GateDeviations
+from orchestrator.circuits.iscas.options import Parameters
 from orchestrator.circuits.iscas.polynomial import Singles
-from orchestrator.circuits.iscas.process import Process
 from orchestrator.circuits.iscas.timing import BATCH, Timing
 from orchestrator.model import Description, Rows, Status
 
@@ -32,7 +32,7 @@ class GateCircuit:
     parameters: Parameters
     units: Units
     cells: dict[str, CellModel]
-    process: Process
+    process: GateDeviations
 
     @property
     def metrics(self) -> tuple[str, ...]:
@@ -81,7 +81,7 @@ class GateCircuit:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "GateCircuit":
         stages = tuple(
-            Stage(net, cell, tuple(ins), gate) for net, cell, ins, gate in data["stages"]
+            CellInstance(net, cell, tuple(ins), gate) for net, cell, ins, gate in data["stages"]
         )
         return cls(
             Network(tuple(data["inputs"]), data["ties"], tuple(data["outputs"]), stages),
@@ -89,7 +89,7 @@ class GateCircuit:
             Parameters(**data["parameters"]),
             Units(**data["units"]),
             {name: CellModel.from_json(cell) for name, cell in data["cells"].items()},
-            Process.from_json(data["process"]),
+            GateDeviations.from_json(data["process"]),
         )
 
     def _measure(self, x: Singles) -> Floats:

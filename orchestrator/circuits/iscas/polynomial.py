@@ -19,7 +19,7 @@ _WORTHWHILE = 0.98
 
 
 @dataclass(frozen=True)
-class Fit:
+class PolynomialFit:
     products: Products
     coefficients: Floats
     """Responses, by shapes, by monomials."""
@@ -45,7 +45,7 @@ class Fit:
         return {"products": self.products, "coefficients": coefficients, "error": self.error}
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Fit":
+    def from_json(cls, data: dict[str, Any]) -> "PolynomialFit":
         products = tuple((earlier, axis) for earlier, axis in data["products"])
         return cls(products, np.array(data["coefficients"]), data["error"])
 
@@ -57,7 +57,7 @@ def fit_polynomial(
     tolerance: float,
     shapes: Floats | None = None,
     scales: Floats | None = None,
-) -> Fit:
+) -> PolynomialFit:
     """Each response as a sum of `shapes`, each times a polynomial in `x`. Points are columns.
 
     From the linear fit, terms are added one at a time, each an earlier monomial times an axis,
@@ -87,7 +87,7 @@ def fit_polynomial(
                 terms, np.linalg.solve(r, (targets @ q).T), strict=True
             ):
                 table[:, shape, powers.index(power)] = found
-            best, idle = Fit(_products(powers), table, error), 0
+            best, idle = PolynomialFit(_products(powers), table, error), 0
         if error <= tolerance or idle == _PATIENCE or 2 * len(terms) >= x.shape[1] or not len(x):
             return best
         higher = {tuple(sorted((*power, axis))) for power in powers for axis in range(len(x))}

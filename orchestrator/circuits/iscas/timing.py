@@ -1,4 +1,4 @@
-"""Static timing of a network for many samples at once: the longest path, edge by edge."""
+"""Static timing analysis (Hitchcock, 1982) for many samples at once: the longest path, by edge."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from orchestrator.arrays import Ints
-from orchestrator.circuits.iscas.cells import Network, Stage
-from orchestrator.circuits.iscas.design import Parameters
-from orchestrator.circuits.iscas.library import Units, arc_shapes
-from orchestrator.circuits.iscas.polynomial import Fit, Singles
+from orchestrator.circuits.iscas.cell_model import Units, arc_shapes
+from orchestrator.circuits.iscas.cells import CellInstance, Network
+from orchestrator.circuits.iscas.options import Parameters
+from orchestrator.circuits.iscas.polynomial import PolynomialFit, Singles
 
 BATCH = 48
 """Stages evaluated together: few enough for their terms to stay in the processor's cache."""
@@ -21,8 +21,8 @@ BATCH = 48
 class _Batch:
     """Stages of one cell, none of which drives another."""
 
-    arcs: Fit
-    capacitance: Fit
+    arcs: PolynomialFit
+    capacitance: PolynomialFit
     gates: Ints
     inputs: Ints
     """Pins by stages."""
@@ -38,7 +38,7 @@ class Timing:
     def __init__(
         self,
         network: Network,
-        cells: Mapping[str, tuple[Fit, Fit]],
+        cells: Mapping[str, tuple[PolynomialFit, PolynomialFit]],
         parameters: Parameters,
         units: Units,
     ) -> None:
@@ -94,9 +94,9 @@ class Timing:
         return loads
 
 
-def _batches(network: Network) -> list[list[Stage]]:
+def _batches(network: Network) -> list[list[CellInstance]]:
     depth: Counter[str] = Counter()
-    alike: defaultdict[tuple[int, str], list[Stage]] = defaultdict(list)
+    alike: defaultdict[tuple[int, str], list[CellInstance]] = defaultdict(list)
     for stage in network.stages:
         depth[stage.output] = 1 + max(depth[net] for net in stage.inputs)
         alike[depth[stage.output], stage.cell].append(stage)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orchestrator.circuits.iscas.deck import Stimulus, network_deck
-from orchestrator.circuits.iscas.design import Block
+from orchestrator.circuits.iscas.options import Block
 from orchestrator.circuits.iscas.transitions import longest_effort, slowest_transitions
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.spice import SpiceModel, compile_deck

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from orchestrator.circuits.iscas.cells import CELLS, Network
-from orchestrator.circuits.iscas.design import Design
-from orchestrator.circuits.iscas.process import OF_A_GATE, OF_THE_DIE, Axis, Process
+from orchestrator.circuits.iscas.deviations import OF_A_GATE, OF_THE_DIE, FitRange, GateDeviations
+from orchestrator.circuits.iscas.options import IscasOptions
 from orchestrator.circuits.options import read_options
 from orchestrator.circuits.technology import Technology
 from orchestrator.errors import InputError, Place
@@ -54,7 +54,7 @@ def with_default(study: Study) -> Study:
     given = study.variation
     if given.parameters or given.temperature or given.devices or not given.netlist:
         return study
-    if not read_options(Design, study).models.embedded:
+    if not read_options(IscasOptions, study).models.embedded:
         return study
     return study.revised(variation=dict(given) | DEFAULT_VARIATION)
 
@@ -77,7 +77,7 @@ def grouped_by_gate(study: Study, network: Network) -> Study:
 
 def build_process(
     study: Study, network: Network, technology: Technology, *, vdd: float, temperature: float
-) -> Process:
+) -> GateDeviations:
     """The same variables, with the same effects, as the transistor netlist has for this study."""
     gates = tuple(network.gates)
     terms, centres = _die_terms(study, gates, {"vdd": vdd, "temperature": temperature})
@@ -85,7 +85,7 @@ def build_process(
     terms = [term for term in terms if term.weight.value]
     column = {variable: n for n, variable in enumerate(dict.fromkeys(t.variable for t in terms))}
     axes = [
-        Axis(name, _reach(along, study.place("variation", "devices")), centres.get(name, 0.0))
+        FitRange(name, _reach(along, study.place("variation", "devices")), centres.get(name, 0.0))
         for name in (*OF_THE_DIE, *OF_A_GATE)
         if (along := [term for term in terms if term.axis == name])
     ]
@@ -99,7 +99,7 @@ def build_process(
         columns += [column[term.variable]] * len(term.gates)
     shape = (len(axes) * len(gates), len(column))
     weights = csr_array((values, (rows, columns)), shape, dtype=np.float32)
-    return Process(tuple(column), tuple(axes), gates, weights)
+    return GateDeviations(tuple(column), tuple(axes), gates, weights)
 
 
 def needs_transistors(cause: str, place: Place) -> InputError:

@@ -22,11 +22,11 @@ _CONSTANT = re.compile(r"(?:1?'[bdho])?([01])", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
-class _Term:
+class _UnnamedGate:
     """A gate whose output has no name yet."""
 
     kind: str
-    operands: tuple["_Term | str", ...] = ()
+    operands: tuple["_UnnamedGate | str", ...] = ()
 
 
 def parse_verilog(text: str, file: str) -> Logic:
@@ -103,7 +103,9 @@ class _Module:
                 if role in self.ports:
                     self.ports[role].setdefault(name + bit, line)
                 elif role.startswith("supply"):
-                    self._drive(name + bit, _Term("high" if role == "supply1" else "low"), line)
+                    self._drive(
+                        name + bit, _UnnamedGate("high" if role == "supply1" else "low"), line
+                    )
             if tokens.accept("="):
                 self._drive(self._single(name, tokens.place), self._expression(), line)
             if not tokens.accept(","):
@@ -140,7 +142,7 @@ class _Module:
         for net in terminals[:driven]:
             if not isinstance(net, str):
                 raise InputError(f"the output of '{kind}' must be a net", tokens.place)
-            self._drive(net, _Term(kind, tuple(terminals[driven:])), line)
+            self._drive(net, _UnnamedGate(kind, tuple(terminals[driven:])), line)
 
     def _net(self) -> str:
         place, name = self.tokens.place, self.tokens.name()
@@ -155,15 +157,17 @@ class _Module:
             raise InputError(f"'{name}' is a bus; connect one bit at a time", place)
         return name
 
-    def _expression(self) -> _Term | str:
+    def _expression(self) -> _UnnamedGate | str:
         select = self._binary(0)
         if not self.tokens.accept("?"):
             return select
-        chosen = _Term("nand", (select, self._expression()))
+        chosen = _UnnamedGate("nand", (select, self._expression()))
         self.tokens.expect(":")
-        return _Term("nand", (chosen, _Term("nand", (_inverse(select), self._expression()))))
+        return _UnnamedGate(
+            "nand", (chosen, _UnnamedGate("nand", (_inverse(select), self._expression())))
+        )
 
-    def _binary(self, level: int) -> _Term | str:
+    def _binary(self, level: int) -> _UnnamedGate | str:
         if level == len(_OPERATORS):
             return self._operand()
         operands, inverted, kind = [self._binary(level + 1)], False, ""
@@ -173,9 +177,9 @@ class _Module:
             operands.append(self._binary(level + 1))
         if not kind:
             return operands[0]
-        return _Term("xnor" if inverted else kind.replace("xnor", "xor"), tuple(operands))
+        return _UnnamedGate("xnor" if inverted else kind.replace("xnor", "xor"), tuple(operands))
 
-    def _operand(self) -> _Term | str:
+    def _operand(self) -> _UnnamedGate | str:
         tokens = self.tokens
         if tokens.accept("~", "!"):
             return _inverse(self._operand())
@@ -185,12 +189,12 @@ class _Module:
             return inner
         if constant := _CONSTANT.fullmatch(tokens.word):
             tokens.take()
-            return _Term("high" if constant[1] == "1" else "low")
+            return _UnnamedGate("high" if constant[1] == "1" else "low")
         return self._net()
 
-    def _drive(self, net: str, term: _Term | str, line: int, stem: str = "") -> None:
+    def _drive(self, net: str, term: _UnnamedGate | str, line: int, stem: str = "") -> None:
         """Add the gates that compute `term` onto `net`. Inner nets are named after `stem`."""
-        term = _Term("wire", (term,)) if isinstance(term, str) else term
+        term = _UnnamedGate("wire", (term,)) if isinstance(term, str) else term
         stem, inputs = stem or net, []
         for operand in term.operands:
             if not isinstance(operand, str):
@@ -202,7 +206,7 @@ class _Module:
         self.gates.append(Gate(net, term.kind, tuple(inputs), line))
 
 
-def _inverse(term: _Term | str) -> _Term:
+def _inverse(term: _UnnamedGate | str) -> _UnnamedGate:
     if isinstance(term, str):
-        return _Term("not", (term,))
-    return _Term(_OPPOSITE[term.kind], term.operands)
+        return _UnnamedGate("not", (term,))
+    return _UnnamedGate(_OPPOSITE[term.kind], term.operands)

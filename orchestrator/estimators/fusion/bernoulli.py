@@ -1,4 +1,8 @@
-"""A late-stage yield from a few pass/fail results, with a Beta prior peaked at the early yield."""
+"""A late-stage yield from a few pass/fail results, with a Beta prior peaked at the early yield.
+
+The estimate is the posterior mode of Fang, Yang, Zeng and Li, "BMF-BD", with the prior's strength
+chosen by the marginal likelihood. The interval inverts an exact test, so it holds for any prior.
+"""
 
 from dataclasses import dataclass, replace
 

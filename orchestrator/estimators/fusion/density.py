@@ -1,4 +1,8 @@
-"""A late-stage distribution from a few samples, its cosine series held near the early one's."""
+"""A late-stage distribution from a few samples, its cosine series held near the early one's.
+
+It is the density estimate of Li, Wang, Sun and Gu, "Bayesian Model Fusion", with the prior chosen
+by five-fold cross-validation.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,8 +12,14 @@ from scipy.special import kolmogorov
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError
-from orchestrator.estimators.fusion.axes import linear_axis, normal_axis
-from orchestrator.estimators.fusion.cosines import MOST_TERMS, basis, fit_series, terms_for
+from orchestrator.estimators.fusion.cosines import (
+    MOST_TERMS,
+    basis,
+    fit_series,
+    linear_axis,
+    normal_axis,
+    terms_for,
+)
 from orchestrator.estimators.fusion.curves import Curve
 from orchestrator.estimators.fusion.moments import FusedMoments, fuse_moments, spread_of
 from orchestrator.estimators.fusion.priors import DISAGREEMENT, Prior, priors_to_try

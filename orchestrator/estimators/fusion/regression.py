@@ -1,4 +1,8 @@
-"""A late-stage regression from a few samples, its coefficients held near the early stage's."""
+"""A late-stage regression from a few samples, its coefficients held near the early stage's.
+
+It is the performance model of Li, Wang, Sun and Gu, "Bayesian Model Fusion": ridge regression about
+the early coefficients, with the prior's width chosen by the marginal likelihood.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +15,7 @@ from orchestrator.arrays import Bools, Floats
 from orchestrator.errors import InputError
 from orchestrator.estimators.fusion.polynomial import Polynomial, Terms, expand, terms_of
 from orchestrator.estimators.fusion.priors import Prior, priors_to_try
-from orchestrator.estimators.fusion.ridge import Ridge
+from orchestrator.estimators.ridge import Ridge
 from orchestrator.estimators.sparse import fit_sparse
 
 # The evidence chooses λ and the noise. Two or three samples cannot, so each also has a broad
@@ -28,7 +32,7 @@ _LEAST_NOISE = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
-class Fit:
+class RegressionFit:
     model: Polynomial
     misses: Floats | None
     """How far each late sample lies above a fit made without it; None if there is only one."""
@@ -40,10 +44,10 @@ class Fit:
 
 @dataclass(frozen=True, slots=True)
 class FusedModel:
-    fused: Fit
-    plain: Fit
+    fused: RegressionFit
+    plain: RegressionFit
     """Least squares on the late samples alone; of least norm, where they are too few."""
-    early: Fit
+    early: RegressionFit
     early_noise: float
     prior: Prior
     width: float
@@ -107,8 +111,8 @@ def fuse_regression(
     features = expand((late_inputs - centres) / scales, chosen)
     seen = _fit_early(expand(known * (early_inputs - centres) / scales, chosen), early)
 
-    def fit(intercept: float, coefficients: Floats, misses: Floats | None) -> Fit:
-        return Fit(Polynomial(centres, scales, chosen, coefficients, intercept), misses)
+    def fit(intercept: float, coefficients: Floats, misses: Floats | None) -> RegressionFit:
+        return RegressionFit(Polynomial(centres, scales, chosen, coefficients, intercept), misses)
 
     new = np.array([not known[list(term)].all() for term in chosen])
     best = min(_candidates(features, late, seen, new, prior), key=lambda found: found.deviance)

@@ -1,4 +1,4 @@
-"""From rows and limits to a joint yield."""
+"""From rows and limits to a joint yield, and what they must be like for a copula to be fitted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,23 +7,21 @@ import numpy as np
 from scipy.stats import kendalltau
 
 from orchestrator.arrays import Floats
+from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.joint.bootstrap import BETWEEN
+from orchestrator.estimators.joint.distribution import JointModel
 from orchestrator.estimators.joint.empirical import EmpiricalCopula
-from orchestrator.estimators.joint.families import PairCopula
-from orchestrator.estimators.joint.marginals import Bound, Tail
-from orchestrator.estimators.joint.model import JointModel
+from orchestrator.estimators.joint.families import CANDIDATES, GAUSSIAN, PairCopula
+from orchestrator.estimators.joint.marginals import Bound, LimitTail
 from orchestrator.estimators.joint.multinormal import GaussianCopula
-from orchestrator.estimators.joint.result import Candidate, JointYield, Marginal
-from orchestrator.estimators.joint.screening import (
-    check_options,
-    check_rows,
-    heavy_ties,
-    missing_values,
-)
-from orchestrator.estimators.joint.selection import Fit, fit_copulas
+from orchestrator.estimators.joint.result import Candidate, JointYield, MarginalYield
+from orchestrator.estimators.joint.selection import CopulaFit, fit_copulas
 from orchestrator.estimators.joint.surface import limits_for, yield_surface
+
+LEAST_ROWS = 20
+_HEAVY_TIES = 0.1
 
 
 def joint_yield(
@@ -42,7 +40,7 @@ def joint_yield(
     check_rows(names, values)
     complete = values[np.isfinite(values).all(axis=1)]
     rows = EmpiricalCopula.of(complete)
-    tails = tuple(Tail.of(bound, complete[:, names.index(bound.metric)]) for bound in bounds)
+    tails = tuple(LimitTail.of(bound, complete[:, names.index(bound.metric)]) for bound in bounds)
     fits = fit_copulas(rows) if len(names) > 1 else ()
     fit = next((fit for fit in fits if family in (None, fit.name)), None)
     model = JointModel(names, tails, rows, len(values), fit)
@@ -76,7 +74,7 @@ def joint_yield(
     )
 
 
-def _misfit(model: JointModel, fit: Fit, rng: np.random.Generator) -> list[str]:
+def _misfit(model: JointModel, fit: CopulaFit, rng: np.random.Generator) -> list[str]:
     metrics = " and ".join(f"'{name}'" for name in model.names)
     if fit.bad:
         return [
@@ -88,14 +86,14 @@ def _misfit(model: JointModel, fit: Fit, rng: np.random.Generator) -> list[str]:
     return []
 
 
-def _marginal(bound: Bound, counted: Estimate) -> Marginal:
+def _marginal(bound: Bound, counted: Estimate) -> MarginalYield:
     limit = (bound.metric, bound.side, bound.value)
     if bound.missed:
-        return Marginal(*limit, bound.missed.complement(), "line-sampling")
-    return Marginal(*limit, counted, "count")
+        return MarginalYield(*limit, bound.missed.complement(), "line-sampling")
+    return MarginalYield(*limit, counted, "count")
 
 
-def _candidate(model: JointModel, fit: Fit) -> Candidate:
+def _candidate(model: JointModel, fit: CopulaFit) -> Candidate:
     parameter = fit.copula.parameter if isinstance(fit.copula, PairCopula) else None
     estimate = float(model.yields(model.missed, fit.copula))
     return Candidate(
@@ -103,7 +101,67 @@ def _candidate(model: JointModel, fit: Fit) -> Candidate:
     )
 
 
-def _correlation(fit: Fit | None) -> list[list[float]] | None:
+def _correlation(fit: CopulaFit | None) -> list[list[float]] | None:
     if fit and isinstance(fit.copula, GaussianCopula):
         return [list(map(float, row)) for row in fit.copula.correlation]
     return None
+
+
+def check_options(metrics: int, *, family: str | None, surface: bool) -> None:
+    """Refuse what limits on this many metrics cannot give."""
+    if metrics < 2 and (surface or family):
+        raise InputError(f"a {'surface' if surface else 'copula'} needs limits on two metrics")
+    if family is not None and family not in CANDIDATES:
+        advice = nearest_or_all(family, CANDIDATES)
+        raise InputError(f"there is no copula '{family}'{advice}")
+    if metrics > 2 and family not in (None, GAUSSIAN.name):
+        raise InputError(f"the {family} copula takes two metrics; for more there is the gaussian")
+
+
+def check_rows(names: Sequence[str], values: Floats) -> None:
+    """Refuse rows by metrics that are too few, or in which a metric has no order to speak of."""
+    measured = np.isfinite(values)
+    if (rows := int(measured.all(axis=1).sum())) < LEAST_ROWS:
+        scarcest = names[int(measured.sum(axis=0).argmin())]
+        lacking = (
+            f" (of {len(values):,}; '{scarcest}' is missing most)" if rows < len(values) else ""
+        )
+        raise InputError(
+            f"too few rows: a copula needs {LEAST_ROWS} with a value for every limited metric, "
+            f"and there are {rows}{lacking}"
+        )
+    for name, column in zip(names, values[measured.all(axis=1)].T, strict=True):
+        distinct = np.unique(column)
+        if len(distinct) == 1:
+            raise InputError(
+                f"'{name}' is constant (always {distinct[0]:g}), so it depends on nothing; "
+                "set limits on the other metrics only"
+            )
+        if len(distinct) == 2:
+            raise InputError(
+                f"'{name}' is binary (only {distinct[0]:g} and {distinct[1]:g}), and a copula "
+                "needs continuous metrics; limit the quantity that decides it, or leave it out"
+            )
+
+
+def heavy_ties(names: Sequence[str], values: Floats) -> list[str]:
+    """A warning for each metric in which one value holds so many rows that ranks mean little."""
+    warnings = []
+    for name, column in zip(names, values.T, strict=True):
+        distinct, ties = np.unique(column, return_counts=True)
+        if ties.max() > max(_HEAVY_TIES * len(column), 3):
+            warnings.append(
+                f"'{name}' has heavy ties: {ties.max() / len(column):.0%} of the rows are "
+                f"{distinct[ties.argmax()]:g}, among {len(distinct):,} distinct values. A copula "
+                "fitted to such ranks is unreliable"
+            )
+    return warnings
+
+
+def missing_values(names: Sequence[str], values: Floats) -> list[str]:
+    """A warning for each metric that some rows lack."""
+    return [
+        f"'{name}' has no value in {count:,} of {len(values):,} rows, which count as failing"
+        for name, count in zip(names, np.sum(~np.isfinite(values), axis=0), strict=True)
+        if count
+    ]

@@ -1,7 +1,9 @@
 """How a joint yield would vary from one set of rows to the next.
 
-Marginals travel as `shares`: for each metric, the probability of lying below its limits, between
-them, and above them.
+The copula is refitted to resampled rows (Efron, 1979). Without a family, the frequencies of met and
+missed limits get the Bayesian bootstrap (Rubin, 1981), and are raked to the marginals (Deming and
+Stephan, 1940). Marginals travel as `shares`: for each metric, the probability of lying below its
+limits, between them, and above them.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,7 @@
-"""One-parameter copulas of two variables, in forms that hold from independence to identity."""
+"""One-parameter copulas of two variables, in forms that hold from independence to identity.
+
+They are Clayton's, Gumbel's, Frank's and the Gaussian (Nelsen, "An Introduction to Copulas").
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -35,7 +35,7 @@ class Bound:
 
 
 @dataclass(frozen=True, slots=True)
-class Tail:
+class LimitTail:
     """The probability of missing a limit, as a function of where it is set.
 
     It is the rows' own, stretched to pass through the limit's `missed` where there is one.
@@ -46,7 +46,7 @@ class Tail:
     """The rows' values, ascending; negated for a `min`, so that the tail is always the upper."""
 
     @classmethod
-    def of(cls, bound: Bound, values: Floats) -> "Tail":
+    def of(cls, bound: Bound, values: Floats) -> "LimitTail":
         return cls(bound, np.sort(bound.sign * values))
 
     @property

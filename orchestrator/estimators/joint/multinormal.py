@@ -1,4 +1,4 @@
-"""The Gaussian copula of any number of metrics."""
+"""The Gaussian copula of any number of metrics, integrated by the method of Genz (1992)."""
 
 from dataclasses import dataclass
 from functools import cache

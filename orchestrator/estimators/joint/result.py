@@ -23,7 +23,7 @@ class Candidate:
 
 
 @dataclass(frozen=True, slots=True)
-class Marginal:
+class MarginalYield:
     """One limit, and the yield against it alone."""
 
     metric: str
@@ -34,7 +34,7 @@ class Marginal:
 
 
 @dataclass(frozen=True, slots=True)
-class Surface:
+class YieldSurface:
     """The yield as two limits move and any others stay."""
 
     first: Bound
@@ -46,7 +46,7 @@ class Surface:
 
 
 @dataclass(frozen=True, slots=True)
-class Reach:
+class LimitsForYield:
     """Limits that reach a wanted yield."""
 
     wanted: float
@@ -75,13 +75,13 @@ class JointYield:
     count: Estimate
     independent: float
     """The product of the metrics' separate yields."""
-    limits: tuple[Marginal, ...]
+    limits: tuple[MarginalYield, ...]
     candidates: tuple[Candidate, ...]
     kendall_tau: float | None = None
     correlation: list[list[float]] | None = None
     simulations: int | None = None
-    surface: Surface | None = None
-    reach: Reach | None = None
+    surface: YieldSurface | None = None
+    reach: LimitsForYield | None = None
     warnings: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:

@@ -1,4 +1,8 @@
-"""Fitting each family by pseudo-maximum likelihood, and judging how well it fits."""
+"""Each copula family fitted to the ranks, and how well it fits.
+
+The fit is by pseudo-maximum likelihood (Genest, Ghoudi and Rivest, 1995), and the order by Akaike's
+information criterion.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -27,7 +31,7 @@ _MATERIAL = 0.002
 
 
 @dataclass(frozen=True, slots=True)
-class Fit:
+class CopulaFit:
     """One candidate at its best parameter."""
 
     name: str
@@ -50,7 +54,7 @@ class Fit:
         return 2 * (log(max(self.mse, 1e-30)) + self.parameters)
 
 
-def fit_copulas(rows: EmpiricalCopula) -> tuple[Fit, ...]:
+def fit_copulas(rows: EmpiricalCopula) -> tuple[CopulaFit, ...]:
     """Every candidate, the best by AIC first. Three or more metrics have only the Gaussian."""
     ranks = rows.ranks
     if ranks.shape[1] > 2:
@@ -60,7 +64,7 @@ def fit_copulas(rows: EmpiricalCopula) -> tuple[Fit, ...]:
     for name, (family, rotation) in CANDIDATES.items():
         copula = _fit_pair(family, 90 if family.signed and falling else rotation, u, v)
         verdict = _judge(_expected(copula), observed, len(u))
-        fits.append(Fit(name, copula, float(copula.log_likelihood(u, v)), 1, *verdict))
+        fits.append(CopulaFit(name, copula, float(copula.log_likelihood(u, v)), 1, *verdict))
     return tuple(sorted(fits, key=lambda fit: fit.aic))
 
 
@@ -75,7 +79,7 @@ def _fit_pair(family: Family, rotation: int, u: Floats, v: Floats) -> PairCopula
     return PairCopula(family, rotation, np.array(strength))
 
 
-def _fit_many(rows: EmpiricalCopula) -> Fit:
+def _fit_many(rows: EmpiricalCopula) -> CopulaFit:
     ranks = rows.ranks
     copula = GaussianCopula.fit(ranks)
     pairs = list(combinations(range(ranks.shape[1]), 2))
@@ -83,7 +87,7 @@ def _fit_many(rows: EmpiricalCopula) -> Fit:
     expected = np.array([_expected(PairCopula(GAUSSIAN, 0, strength)) for strength in strengths])
     observed = np.array([_observed(rows, *pair) for pair in pairs])
     verdict = _judge(expected, observed, len(ranks))
-    return Fit(GAUSSIAN.name, copula, copula.log_likelihood(ranks), len(pairs), *verdict)
+    return CopulaFit(GAUSSIAN.name, copula, copula.log_likelihood(ranks), len(pairs), *verdict)
 
 
 def _expected(copula: PairCopula) -> Floats:

@@ -12,16 +12,16 @@ from orchestrator.arrays import Floats
 from orchestrator.errors import InputError
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.joint.bootstrap import box_of
-from orchestrator.estimators.joint.marginals import Bound, Tail
-from orchestrator.estimators.joint.model import JointModel
-from orchestrator.estimators.joint.result import Reach, Surface
+from orchestrator.estimators.joint.distribution import JointModel
+from orchestrator.estimators.joint.marginals import Bound, LimitTail
+from orchestrator.estimators.joint.result import LimitsForYield, YieldSurface
 
 _GRID = 41
 _TRADES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
 """The parts of the failures to spare that the first limit takes, along the frontier."""
 
 
-def yield_surface(model: JointModel) -> Surface:
+def yield_surface(model: JointModel) -> YieldSurface:
     """Over the first limit and the first on another metric, across the range of the rows."""
     pair = _moving_pair(model)
     assert pair is not None
@@ -30,10 +30,10 @@ def yield_surface(model: JointModel) -> Surface:
     missed = np.tile(model.missed, (_GRID, _GRID, 1))
     missed[..., pair[0]], missed[..., pair[1]] = first.at(across)[:, None], second.at(down)
     yields = model.yields(missed) if model.fit else _counted_surface(model, missed, pair)
-    return Surface(first.bound, second.bound, across, down, yields)
+    return YieldSurface(first.bound, second.bound, across, down, yields)
 
 
-def limits_for(model: JointModel, wanted: float, rng: np.random.Generator) -> Reach:
+def limits_for(model: JointModel, wanted: float, rng: np.random.Generator) -> LimitsForYield:
     """Limits are rounded outward to a row's value, so that they reach `wanted` at least."""
     share = _most_missed(lambda share: model.yields(np.full(len(model.tails), share)), wanted)
     limits = [tail.limit_missed_by(share) for tail in model.tails]
@@ -50,7 +50,7 @@ def limits_for(model: JointModel, wanted: float, rng: np.random.Generator) -> Re
     missed = [tail.at(np.array(limit)) for tail, limit in zip(model.tails, limits, strict=True)]
     best = float(model.yields(np.array(missed)))
     reached = Estimate(best, min(rowwise.low, best), max(rowwise.high, best))
-    return Reach(
+    return LimitsForYield(
         wanted, tuple(tail.bound for tail in moved.tails), reached, _frontier(model, wanted)
     )
 
@@ -90,7 +90,7 @@ def _moving_pair(model: JointModel) -> tuple[int, int] | None:
     return next(((0, index) for index, name in enumerate(metrics) if name != metrics[0]), None)
 
 
-def _grid(tail: Tail) -> Floats:
+def _grid(tail: LimitTail) -> Floats:
     """Even steps of the normal score suit a skewed metric. An even part keeps tied ones apart."""
     quantiles: Floats = np.quantile(tail.ordered, ndtr(np.linspace(-2, 2.8, _GRID)))
     even = np.linspace(quantiles[0], quantiles[-1], _GRID)

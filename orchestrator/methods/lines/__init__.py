@@ -1,1 +1,1 @@
-"""The parts of line sampling: planes to aim at, lines through them, and their roots."""
+"""The parts of line sampling: important directions, lines along them, and their roots."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.arrays import Bools, Floats, Ints
-from orchestrator.methods.lines.bundle import Bundle
+from orchestrator.methods.lines.plane import ParallelLines
 from orchestrator.methods.rare.ledger import Search, Trials
 
 _ROUNDS = 14
@@ -39,7 +39,7 @@ class Roots:
     errors: int
 
 
-def find_roots(bundle: Bundle, budget: int, rng: np.random.Generator) -> Search[Roots]:
+def find_roots(bundle: ParallelLines, budget: int, rng: np.random.Generator) -> Search[Roots]:
     search = _Search(bundle)
     # Scattered, or the errors of bisection would be the same on every line and not average out.
     first = bundle.plane.offset + 0.3 * bundle.plane.stride * rng.standard_normal(len(bundle))
@@ -76,7 +76,7 @@ def _margins(trials: Trials, limit: int | None) -> Floats:
 class _Search:
     """For each line, the highest position that passed (row 0) and the lowest that failed."""
 
-    def __init__(self, bundle: Bundle) -> None:
+    def __init__(self, bundle: ParallelLines) -> None:
         self.bundle = bundle
         self.ends = np.array([bundle.start, bundle.stop])
         self.seen = np.zeros(self.ends.shape, dtype=bool)

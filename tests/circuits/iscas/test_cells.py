@@ -3,9 +3,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from orchestrator.circuits.iscas.bench import parse_bench
 from orchestrator.circuits.iscas.cells import CELLS, map_to_cells
-from orchestrator.circuits.iscas.reader import read_logic
+from orchestrator.circuits.iscas.reader import parse_bench, read_logic
 from orchestrator.circuits.iscas.transitions import longest_effort, slowest_transitions
 
 FUNCTIONS = {

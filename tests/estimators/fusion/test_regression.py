@@ -7,7 +7,7 @@ from oracles.fusion_problems import model_errors
 from orchestrator.errors import InputError
 from orchestrator.estimators.fusion.polynomial import terms_of
 from orchestrator.estimators.fusion.regression import fuse_regression
-from orchestrator.estimators.fusion.ridge import Ridge
+from orchestrator.estimators.ridge import Ridge
 
 
 @pytest.mark.parametrize("shape", [(6, 15), (30, 4)])

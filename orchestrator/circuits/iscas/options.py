@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from orchestrator.circuits.iscas.cell_model import Units
 from orchestrator.circuits.iscas.cells import Network, map_to_cells
-from orchestrator.circuits.iscas.library import Units
 from orchestrator.circuits.iscas.logic import Logic
 from orchestrator.circuits.iscas.reader import read_logic
 from orchestrator.circuits.options import Options, read_options
@@ -24,7 +24,7 @@ def _bits(value: Any) -> Any:
     return str(value) if isinstance(value, int) else value
 
 
-class Design(Options):
+class IscasOptions(Options):
     """Combinational logic from a file, mapped to static CMOS."""
 
     netlist: Several[UserPath] = Field(
@@ -62,7 +62,7 @@ class Parameters:
 class Block:
     """The logic that a study names, mapped to cells, in the conditions of one corner."""
 
-    design: Design
+    design: IscasOptions
     logic: Logic
     network: Network
     standby: tuple[bool, ...]
@@ -76,7 +76,7 @@ class Block:
 
 
 def read_block(study: Study, corner: Corner) -> Block:
-    design = read_options(Design, study)
+    design = read_options(IscasOptions, study)
     logic = read_logic(_netlist_path(design, study))
     standby = _standby_vector(design, study, len(logic.inputs))
     values = _parameter_values(study, corner, design.models)
@@ -106,7 +106,7 @@ def _parameter_values(study: Study, corner: Corner, technology: Technology) -> d
     return values
 
 
-def _netlist_path(design: Design, study: Study) -> Path:
+def _netlist_path(design: IscasOptions, study: Study) -> Path:
     for path in design.netlist:
         if path.exists():
             return path
@@ -114,7 +114,7 @@ def _netlist_path(design: Design, study: Study) -> Path:
     raise InputError(f"no such file: {tried}", study.place("circuit", "netlist"))
 
 
-def _standby_vector(design: Design, study: Study, inputs: int) -> tuple[bool, ...]:
+def _standby_vector(design: IscasOptions, study: Study, inputs: int) -> tuple[bool, ...]:
     bits = design.standby.replace("_", "").replace(" ", "")
     if len(bits) not in (1, inputs) or set(bits) - {"0", "1"}:
         wanted = f"0, 1, or a quoted bit for each of the {inputs} inputs"

@@ -1,6 +1,6 @@
-"""How each method came to its estimate."""
+"""The part of the page that shows how the method came to its estimate, and the checks on it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,58 @@ from matplotlib.axes import Axes
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.display import style
-from orchestrator.display.blocks import Plot
+from orchestrator.display.blocks import Block, Chart, Grid, Line, PageSection
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.report.diagnostics import estimate_in
+from orchestrator.report.diagnostics import cause_of, checks, estimate_in, prior_lines, regions_grid
 from orchestrator.report.metric_plots import SIZE
+from orchestrator.report.metric_sections import independent
+from orchestrator.report.summary import ranked_metrics
+from orchestrator.store import Run, Samples
+
+
+def method_section(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> PageSection:
+    if run.plain:
+        return PageSection("Convergence", list(_convergence(run, samples)))
+    details, corner = run.summary.details, run.corner_named(None)
+    blocks: list[Block] = []
+    if len(run.corners) > 1:
+        blocks.append(Line(f"At the worst corner, {corner}.", "muted"))
+    blocks += prior_lines(details)
+    if details.get("regions"):
+        blocks.append(regions_grid(details, units, deviations=4))
+    if rows := checks(details):
+        blocks.append(Grid(("check", "value"), rows))
+    return PageSection("The estimate", [*blocks, *_own_plots(run, corner, units)])
+
+
+def _convergence(run: Run, samples: dict[str, Samples]) -> Iterator[Chart]:
+    summary = run.summary
+    count = min(map(len, samples.values()))
+    if not run.study.method.traits.random or count < 20:
+        return  # a grid's points come in no random order, so no part of it is an estimate
+    if summary.failure:
+        failed = ~np.logical_and.reduce([corner.passed[:count] for corner in samples.values()])
+        yield counted_convergence(
+            failed, summary.failure, summary.target, independent=independent(run)
+        )
+    columns = samples[run.corner_named(None)].metrics
+    chosen = {name: columns[name] for name in ranked_metrics(run)[:6]}
+    if plot := spread_convergence(chosen):
+        yield plot
+
+
+def _own_plots(run: Run, corner: str, units: dict[str, str]) -> Iterator[Chart]:
+    details, target, final = run.summary.details, run.summary.target, run.summary.at(corner).failure
+    if final and details.get("scales"):
+        yield scaled_sigma_plot(details, final, target)
+    if final and details.get("levels"):
+        yield subset_plot(details["levels"], final, target)
+    if len(details.get("trace", ())) > 1:
+        yield trace_plot(details["trace"], target)
+    for region in details.get("regions", ())[:5]:
+        if region.get("deviations"):
+            yield region_plot(region, cause_of(region, units))
 
 
 def _checkpoints(count: int) -> Ints:
@@ -21,7 +68,7 @@ def _checkpoints(count: int) -> Ints:
 
 def counted_convergence(
     failed: Bools, final: Estimate, target: float | None, *, independent: bool
-) -> Plot:
+) -> Chart:
     """The failure rate as samples came in. Only `independent` ones get a running interval."""
     counts = _checkpoints(len(failed))
     failures = np.cumsum(failed)[counts - 1]
@@ -32,10 +79,10 @@ def counted_convergence(
         _points(ax, [len(failed)], [final], style.INK)
         style.log_axis(ax, "x", ticks=5)
         _probability_axis(ax, [*running, final], target)
-        return Plot(style.svg(fig), "The running estimate, with its 95% interval.")
+        return Chart(fig, "The running estimate, with its 95% interval.")
 
 
-def spread_convergence(metrics: dict[str, Floats]) -> Plot | None:
+def spread_convergence(metrics: dict[str, Floats]) -> Chart | None:
     """Each metric's standard deviation as samples came in, against its last value."""
     with style.figure(*SIZE) as fig:
         ax = style.axes(fig, ylabel="σ so far / σ of all")
@@ -52,10 +99,10 @@ def spread_convergence(metrics: dict[str, Floats]) -> Plot | None:
         style.log_axis(ax, "x", ticks=5)
         style.engineering_axis(ax.yaxis)
         style.legend_below(ax)
-        return Plot(style.svg(fig), "Each σ against the number of samples.")
+        return Chart(fig, "Each σ against the number of samples.")
 
 
-def trace_plot(trace: Sequence[dict[str, Any]], target: float | None) -> Plot:
+def trace_plot(trace: Sequence[dict[str, Any]], target: float | None) -> Chart:
     counts, estimates = [step["simulations"] for step in trace], list(map(estimate_in, trace))
     with style.figure(*SIZE) as fig:
         ax = style.axes(fig, xlabel="simulations", ylabel="failure probability")
@@ -64,10 +111,10 @@ def trace_plot(trace: Sequence[dict[str, Any]], target: float | None) -> Plot:
         ax.set_xlim(0, 1.05 * counts[-1])
         style.engineering_axis(ax.xaxis)
         _probability_axis(ax, estimates, target)
-        return Plot(style.svg(fig), "The estimate and its 95% interval after each batch.")
+        return Chart(fig, "The estimate and its 95% interval after each batch.")
 
 
-def scaled_sigma_plot(details: dict[str, Any], final: Estimate, target: float | None) -> Plot:
+def scaled_sigma_plot(details: dict[str, Any], final: Estimate, target: float | None) -> Chart:
     curve, scales = details.get("curve") or [], details["scales"]
     fitted, counted = list(map(estimate_in, curve)), list(map(estimate_in, scales))
     with style.figure(*SIZE) as fig:
@@ -78,10 +125,10 @@ def scaled_sigma_plot(details: dict[str, Any], final: Estimate, target: float | 
         style.engineering_axis(ax.xaxis)
         _probability_axis(ax, [*fitted, *counted, final], target)
         caption = "Failures counted at each scale, and the fit that carries them back to scale 1."
-        return Plot(style.svg(fig), caption)
+        return Chart(fig, caption)
 
 
-def subset_plot(levels: Sequence[dict[str, Any]], final: Estimate, target: float | None) -> Plot:
+def subset_plot(levels: Sequence[dict[str, Any]], final: Estimate, target: float | None) -> Chart:
     reached = [Estimate(*[level["probability"]] * 3) for level in levels]
     numbers = list(range(1, len(levels) + 1))
     with style.figure(*SIZE) as fig:
@@ -90,10 +137,10 @@ def subset_plot(levels: Sequence[dict[str, Any]], final: Estimate, target: float
         _points(ax, numbers[-1:], [final], style.INK)
         ax.set_xticks(numbers[:: 1 + len(numbers) // 12])
         _probability_axis(ax, [*reached, final], target)
-        return Plot(style.svg(fig), "The probability of each level on the way to the failures.")
+        return Chart(fig, "The probability of each level on the way to the failures.")
 
 
-def region_plot(region: dict[str, Any], cause: str) -> Plot:
+def region_plot(region: dict[str, Any], cause: str) -> Chart:
     names = [style.label(one["variable"], 22) for one in region["deviations"]]
     sigmas = [one["sigmas"] for one in region["deviations"]]
     with style.figure(*SIZE) as fig:
@@ -107,7 +154,7 @@ def region_plot(region: dict[str, Any], cause: str) -> Plot:
         ax.grid(axis="y", visible=False)
         style.engineering_axis(ax.xaxis)
         caption = f"The most likely failure of the region ({region['share']:.0%} of risk)."
-        return Plot(style.svg(fig), caption)
+        return Chart(fig, caption)
 
 
 def _band(

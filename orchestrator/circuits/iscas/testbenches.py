@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.circuits.iscas.cells import Cell
+from orchestrator.circuits.iscas.cell_model import Units
+from orchestrator.circuits.iscas.cells import StandardCell
 from orchestrator.circuits.iscas.deck import SMALL_CURRENTS, STEP_CONTROL, meter_leakage, with_cells
-from orchestrator.circuits.iscas.library import Units
 from orchestrator.circuits.technology import Technology
 
 Bench = tuple[str, dict[str, str]]
@@ -25,7 +25,7 @@ _END = 410
 _INTEGRATOR = 500  # in units of capacitance; a resistor gives it an operating point
 
 
-def leakage_bench(cells: Sequence[Cell], technology: Technology, vdd: float) -> Bench:
+def leakage_bench(cells: Sequence[StandardCell], technology: Technology, vdd: float) -> Bench:
     """A copy of each cell for each state of its pins. Metrics: total and gate current of each."""
     top = with_cells("Leakage of cells in every state", technology, vdd, cells, {})
     metrics = {}
@@ -46,7 +46,7 @@ def leakage_bench(cells: Sequence[Cell], technology: Technology, vdd: float) -> 
     return top.deck([SMALL_CURRENTS, ".op"]), metrics
 
 
-def timing_bench(cell: Cell, technology: Technology, vdd: float, units: Units) -> Bench:
+def timing_bench(cell: StandardCell, technology: Technology, vdd: float, units: Units) -> Bench:
     """A copy of the cell for each pin, driven by a ramp into a capacitor."""
     parameters = {}
     for (name, (a, b)), unit in zip(SWEPT.items(), (units.capacitance, units.time), strict=True):
@@ -88,7 +88,7 @@ def timing_bench(cell: Cell, technology: Technology, vdd: float, units: Units) -
 
 
 def read_timing(
-    measured: dict[str, Floats], cell: Cell, units: Units
+    measured: dict[str, Floats], cell: StandardCell, units: Units
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """In `Units`: the load and input slew; and by arc the delay, output slew and capacitance."""
 

@@ -25,7 +25,7 @@ _VARIABLES = TypeAdapter(tuple[Variable, ...])
 
 
 @dataclass(frozen=True, slots=True)
-class Axis:
+class FitRange:
     """A parameter that varies. Cells are fitted within `reach` of its `centre`."""
 
     name: str
@@ -38,9 +38,9 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Process:
+class GateDeviations:
     variables: tuple[Variable, ...]
-    axes: tuple[Axis, ...]
+    axes: tuple[FitRange, ...]
     gates: tuple[str, ...]
     weights: csr_array
     """From the variates to each axis of each gate, as a share of the axis's reach."""
@@ -89,9 +89,11 @@ class Process:
         }
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Process":
+    def from_json(cls, data: dict[str, Any]) -> "GateDeviations":
         variables = _VARIABLES.validate_python(data["variables"])
-        axes = tuple(Axis(name, Amount(*reach), centre) for name, *reach, centre in data["axes"])
+        axes = tuple(
+            FitRange(name, Amount(*reach), centre) for name, *reach, centre in data["axes"]
+        )
         shape = (len(axes) * len(data["gates"]), len(variables))
         weights = csr_array(tuple(data["weights"]), shape, dtype=np.float32)
         return cls(variables, axes, tuple(data["gates"]), weights)
@@ -121,5 +123,5 @@ def _look_up(table: Singles, normals: Singles) -> Singles:
     return found
 
 
-def _of_die(axis: Axis) -> bool:
+def _of_die(axis: FitRange) -> bool:
     return axis.name in OF_THE_DIE

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orchestrator.methods.narrowing import narrowed
 from orchestrator.model import Variable
+from orchestrator.process.scenarios import narrowed
 
 Z = stats.norm.ppf((np.arange(10_000) + 0.5) / 10_000)
 

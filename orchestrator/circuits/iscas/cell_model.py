@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.arrays import Floats
-from orchestrator.circuits.iscas.polynomial import Fit, Singles, fit_polynomial
+from orchestrator.circuits.iscas.polynomial import PolynomialFit, Singles, fit_polynomial
 
 TOLERANCE = 0.015
 """A fit takes more terms while its error is above this, and they help."""
@@ -33,13 +33,13 @@ class Units:
 class CellModel:
     """Edges are falling, then rising. In a state's number, the first pin is the highest bit."""
 
-    leakage: Fit
+    leakage: PolynomialFit
     """The logarithm of the current, by state and part (subthreshold, gate)."""
     borrowed: tuple[float, ...]
     """By state: the share of the gate current that the first part includes, to stay positive."""
-    arcs: Fit | None = None
+    arcs: PolynomialFit | None = None
     """By measure (delay, output transition time), edge of the output, and pin."""
-    capacitance: Fit | None = None
+    capacitance: PolynomialFit | None = None
     """By edge of the pin, and pin."""
 
     def currents(self, state: int, x: Singles) -> Singles:
@@ -49,7 +49,7 @@ class CellModel:
         return parts
 
     @cached_property
-    def _states(self) -> list[Fit]:
+    def _states(self) -> list[PolynomialFit]:
         parts = np.split(self.leakage.coefficients, len(self.borrowed))
         return [replace(self.leakage, coefficients=each) for each in parts]
 
@@ -60,7 +60,7 @@ class CellModel:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "CellModel":
-        fits = {name: Fit.from_json(fit) for name, fit in data["fits"].items()}
+        fits = {name: PolynomialFit.from_json(fit) for name, fit in data["fits"].items()}
         return cls(borrowed=tuple(data["borrowed"]), **fits)
 
 
@@ -88,7 +88,7 @@ def fit_leakage(x: Floats, total: Floats, gate: Floats) -> CellModel:
     return CellModel(fit, tuple(borrowed.tolist()))
 
 
-def fit_arcs(x: Floats, load: Floats, slew: Floats, delays: Floats, slews: Floats) -> Fit:
+def fit_arcs(x: Floats, load: Floats, slew: Floats, delays: Floats, slews: Floats) -> PolynomialFit:
     """`delays` and `slews` are arcs by points."""
     shapes = np.array([np.ones_like(load), *arc_shapes(load, slew)])
     # A slow input can give a delay near zero, of which no error is a small part.
@@ -97,5 +97,5 @@ def fit_arcs(x: Floats, load: Floats, slew: Floats, delays: Floats, slews: Float
     return fit_polynomial(x, responses, tolerance=TOLERANCE, shapes=shapes, scales=scales)
 
 
-def fit_capacitance(x: Floats, capacitances: Floats) -> Fit:
+def fit_capacitance(x: Floats, capacitances: Floats) -> PolynomialFit:
     return fit_polynomial(x, capacitances, tolerance=TOLERANCE, scales=np.abs(capacitances))

@@ -1,4 +1,8 @@
-"""A metric as a linear or quadratic function of the variables, fitted to the samples."""
+"""A metric as a linear or quadratic function of the variables, fitted to the samples.
+
+It is a response surface (Box and Wilson, 1951): least squares where the samples suffice, and else
+the forward selection of `sparse`, over the variables and then the products of the likeliest few.
+"""
 
 from dataclasses import dataclass
 from math import log, sqrt
@@ -26,7 +30,7 @@ _RIDGE = 1e-7
 
 
 @dataclass(frozen=True, slots=True)
-class Surface:
+class ResponseSurface:
     """A sum of terms, each one variable or the product of two."""
 
     kind: Kind
@@ -44,7 +48,9 @@ class Surface:
         return self.intercept + _features(inputs, self.terms) @ self.coefficients
 
 
-def fit_surfaces(inputs: Floats, values: Floats, *, curved: bool = True) -> list[Surface | None]:
+def fit_surfaces(
+    inputs: Floats, values: Floats, *, curved: bool = True
+) -> list[ResponseSurface | None]:
     """A surface for each column of `values`; None where it is constant or hardly ever measured.
 
     `inputs` are independent, with zero mean and unit variance. A plain linear fit is kept if it is
@@ -55,7 +61,7 @@ def fit_surfaces(inputs: Floats, values: Floats, *, curved: bool = True) -> list
         measured = np.isfinite(metric)
         if measured.sum() >= _FEWEST_SAMPLES and _varies(metric[measured]):
             alike.setdefault(measured.tobytes(), []).append(column)
-    surfaces: list[Surface | None] = [None] * values.shape[1]
+    surfaces: list[ResponseSurface | None] = [None] * values.shape[1]
     for pattern, columns in alike.items():
         measured = np.frombuffer(pattern, dtype=bool)
         x, ys = inputs if measured.all() else inputs[measured], values[measured][:, columns]
@@ -80,14 +86,14 @@ def _features(inputs: Floats, terms: Ints) -> Floats:
     return features
 
 
-def _dense_fits(x: Floats, ys: Floats) -> list[Surface] | list[None]:
+def _dense_fits(x: Floats, ys: Floats) -> list[ResponseSurface] | list[None]:
     rows, columns = x.shape
     if columns > _MOST_DENSE or rows < 1.1 * columns + 6:
         return [None] * ys.shape[1]
     return _least_squares("linear", x, ys, _linear(np.arange(columns)))
 
 
-def _least_squares(kind: Kind, x: Floats, ys: Floats, terms: Ints) -> list[Surface]:
+def _least_squares(kind: Kind, x: Floats, ys: Floats, terms: Ints) -> list[ResponseSurface]:
     features, rows = _features(x, terms), len(x)
     centre, means = features.mean(axis=0), ys.mean(axis=0)
     features -= centre
@@ -97,24 +103,28 @@ def _least_squares(kind: Kind, x: Floats, ys: Floats, terms: Ints) -> list[Surfa
     noises = ((ys - means - features @ solutions) ** 2).sum(axis=0) / spare
     explained = np.maximum(1 - noises / ys.var(axis=0, ddof=1), 0)
     return [
-        Surface(kind, terms, fitted, float(mean - centre @ fitted), float(r2), rows, noise / spare)
+        ResponseSurface(
+            kind, terms, fitted, float(mean - centre @ fitted), float(r2), rows, noise / spare
+        )
         for fitted, mean, r2, noise in zip(solutions.T, means, explained, noises, strict=True)
     ]
 
 
-def _best_linear(x: Floats, y: Floats, dense: Surface | None) -> Surface:
+def _best_linear(x: Floats, y: Floats, dense: ResponseSurface | None) -> ResponseSurface:
     """The sparse fit, unless all the variables it leaves out explain clearly more together."""
     rows, columns = x.shape
     fit = fit_sparse(x, y, most=_MOST_TERMS)
     r2 = max(1 - fit.noise**2 / float(y.var(ddof=1)), 0.0) if len(fit.terms) else 0.0
-    sparse = Surface("sparse", _linear(fit.terms), fit.coefficients, fit.intercept, r2, rows)
+    sparse = ResponseSurface(
+        "sparse", _linear(fit.terms), fit.coefficients, fit.intercept, r2, rows
+    )
     if dense is None:
         return sparse
     chance = (1 - r2) * sqrt(2 * (columns - len(fit.terms)) / (rows * (rows - columns)))
     return dense if len(fit.terms) == columns or dense.r2 > r2 + 4 * chance else sparse
 
 
-def _with_curvature(x: Floats, y: Floats, best: Surface) -> Surface:
+def _with_curvature(x: Floats, y: Floats, best: ResponseSurface) -> ResponseSurface:
     rows, columns = x.shape
     for _ in range(_ROUNDS if columns > _CURVED_VARIABLES else 1):
         if best.r2 >= _GOOD:
@@ -132,7 +142,7 @@ def _with_curvature(x: Floats, y: Floats, best: Surface) -> Surface:
     return best
 
 
-def _more_terms(x: Floats, y: Floats, fit: Surface) -> Ints:
+def _more_terms(x: Floats, y: Floats, fit: ResponseSurface) -> Ints:
     """The terms of `fit`, and those of a full quadratic in the suspects that explain its rest."""
     rest = y - fit.predict(x)
     suspects = np.sort(_suspects(x, rest, fit))
@@ -147,7 +157,7 @@ def _more_terms(x: Floats, y: Floats, fit: Surface) -> Ints:
     return np.unique(np.vstack([fit.terms, candidates[found.terms]]), axis=0)
 
 
-def _suspects(x: Floats, rest: Floats, fit: Surface) -> Ints:
+def _suspects(x: Floats, rest: Floats, fit: ResponseSurface) -> Ints:
     """The variables most likely to act non-linearly.
 
     Those are the ones that matter already, and those whose squares go with what is left or with

@@ -1,4 +1,4 @@
-"""A nested process model as fitted to test structures, and as a study's `variation` block."""
+"""A nested process model as fitted to test structures: as tables, and as a `variation` block."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -8,6 +8,8 @@ import numpy as np
 import yaml
 
 from orchestrator.arrays import Floats
+from orchestrator.display.blocks import Block, Grid
+from orchestrator.display.console import interval, quantity
 from orchestrator.estimators.nested_anova import Component
 from orchestrator.model import LEVELS
 
@@ -16,7 +18,7 @@ REPEAT = "repeat"
 
 
 @dataclass(frozen=True, slots=True)
-class Measured:
+class FittedParameter:
     """One parameter of the test structures."""
 
     name: str
@@ -29,7 +31,7 @@ class Measured:
 class ProcessFit:
     """The covariance of `parameters` at each level, from the widest down."""
 
-    parameters: tuple[Measured, ...]
+    parameters: tuple[FittedParameter, ...]
     levels: dict[str, Component]
     counts: dict[str, int]
     """How many lots, wafers and so on were measured."""
@@ -82,7 +84,7 @@ class ProcessFit:
         return spread | {"correlation": pairs} if pairs else spread
 
 
-def _amount(sigma: float, parameter: Measured) -> float | str:
+def _amount(sigma: float, parameter: FittedParameter) -> float | str:
     if parameter.relative:
         return f"{100 * sigma / abs(parameter.mean):.4g}%"
     return float(f"{sigma:.4g}")
@@ -96,3 +98,33 @@ def _rounded(correlation: Floats) -> Floats:
         if np.linalg.eigvalsh(rounded).min(initial=0) >= 0:
             return rounded
         correlation = 0.999 * correlation + 0.001 * identity
+
+
+def process_blocks(fit: ProcessFit) -> list[Block]:
+    """Each parameter's sigma by level, and the correlations within each level."""
+    return [_sigmas(fit), _correlations(fit)] if len(fit.parameters) > 1 else [_sigmas(fit)]
+
+
+def _sigmas(fit: ProcessFit) -> Grid:
+    rows = []
+    for index, parameter in enumerate(fit.parameters):
+        sigmas = {name: level.sigmas[index] for name, level in fit.levels.items()}
+        total = sum(sigma.estimate**2 for sigma in sigmas.values())
+        heading = f"{parameter.name} (mean {quantity(parameter.mean)})"
+        for name, sigma in sigmas.items():
+            limits = interval(sigma, lambda value: quantity(value, digits=3))
+            share = f"{sigma.estimate**2 / total:.1%}"
+            count = f"{fit.counts[name]:,}"
+            rows.append([heading, name, count, quantity(sigma.estimate), limits, share])
+            heading = ""
+    return Grid(["parameter", "level", "count", "sigma", "95% interval", "of variance"], rows, 2)
+
+
+def _correlations(fit: ProcessFit) -> Grid:
+    names = [parameter.name for parameter in fit.parameters]
+    matrices = [level.correlation for level in fit.levels.values()]
+    rows = [
+        [f"{names[row]}, {names[column]}", *(f"{matrix[row, column]:.2f}" for matrix in matrices)]
+        for row, column in combinations(range(len(names)), 2)
+    ]
+    return Grid(["correlation", *fit.levels], rows)

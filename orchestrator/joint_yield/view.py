@@ -16,7 +16,7 @@ from orchestrator.display.console import (
     with_interval,
 )
 from orchestrator.estimators.estimate import Estimate
-from orchestrator.estimators.joint.result import JointYield, Reach, Surface
+from orchestrator.estimators.joint.result import JointYield, LimitsForYield, YieldSurface
 
 _EVERY = 5
 """Which nodes of a surface the table shows."""
@@ -95,7 +95,7 @@ def _candidates(result: JointYield) -> Table:
     return table(["family", "parameter", "AIC", "MSE score", "yield"], rows)
 
 
-def _surface(surface: Surface) -> Table:
+def _surface(surface: YieldSurface) -> Table:
     rows = zip(surface.first_values[::_EVERY], surface.yields[::_EVERY, ::_EVERY], strict=True)
     return table(
         ["", *map(quantity, surface.second_values[::_EVERY])],
@@ -103,6 +103,6 @@ def _surface(surface: Surface) -> Table:
     )
 
 
-def _balanced(reach: Reach) -> Table:
+def _balanced(reach: LimitsForYield) -> Table:
     row = [*(quantity(bound.value) for bound in reach.balanced), with_interval(reach.reached)]
     return table([*map(str, reach.balanced), "yield"], [row], left=0)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from orchestrator.comparison.result import Comparison, Flip, Verdict
-from orchestrator.display.blocks import Block, Grid, Line, Row, Section, Tone
+from orchestrator.display.blocks import Block, Grid, Line, PageSection, Row, Tone
 from orchestrator.display.console import (
     ABSENT,
     counted,
@@ -17,7 +17,7 @@ from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.metric_change import MetricChange, Shift
 from orchestrator.estimators.yield_change import YieldChange
 from orchestrator.report.extremes import replay_command
-from orchestrator.report.findings import resolved
+from orchestrator.report.summary import resolved
 
 _TONES: dict[Finding, Tone] = {"worse": "bad", "unsettled": "unsure", "held": "", "better": "good"}
 _VERDICTS: dict[Verdict, Tone] = {
@@ -48,7 +48,7 @@ def basis(comparison: Comparison) -> list[Line]:
     ]
 
 
-def sections(comparison: Comparison, *, rows: int) -> list[Section]:
+def sections(comparison: Comparison, *, rows: int) -> list[PageSection]:
     """The tables, each with its most urgent `rows`."""
     tables = {
         "Yield": _yields(comparison),
@@ -69,7 +69,7 @@ def sections(comparison: Comparison, *, rows: int) -> list[Section]:
         if title == "Samples that flipped":
             blocks += _replays(comparison)
         if grid.rows:
-            found.append(Section(title, blocks))
+            found.append(PageSection(title, blocks))
     return found
 
 

@@ -1,19 +1,21 @@
-"""What differs between two revisions: their cards, their sigmas and their studies' settings."""
+"""What differs between two revisions: cards, sigmas and settings, and all that does not line up."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
 
-from orchestrator.comparison.result import Edit
+from orchestrator.comparison.baseline import Baseline
+from orchestrator.comparison.result import Basis, CornerChange, Edit
 from orchestrator.files.cache import digest
 from orchestrator.files.numbers import engineering
 from orchestrator.methods.influence import slopes
 from orchestrator.model import Model
 from orchestrator.netlist.cards import logical_lines
+from orchestrator.report.summary import limits_text
 from orchestrator.study import Study
 
 _SETTINGS = ("parameters", "temperature", "corners", "variation")
@@ -23,6 +25,7 @@ _RESULT = re.compile(r"^let (\S+) = \{\$\w+\}\.(sy_m\d+)$", re.M)
 _VECTOR = re.compile(r"\bsy_m\d+")
 _PLUMBING = ("set", "setplot", "print", "echo", "quit", ".control", ".endc", ".end")
 _BLOCK, _MOST_VARIABLES, _MOST_TEXT = 256, 4096, 100
+_SHOWN = 6
 
 
 def settings_of(study: Study) -> dict[str, str]:
@@ -124,3 +127,102 @@ def _differing(before: list[str], after: list[str]) -> tuple[str, str]:
 
 def _cut(text: str | None) -> str | None:
     return text if text is None or len(text) <= _MOST_TEXT else f"{text[: _MOST_TEXT - 1]}…"
+
+
+def edits_of(base: Baseline, new: Baseline, corners: dict[str, str]) -> Iterator[Edit]:
+    """Specs, settings and cards. A card that changed at several corners is listed for the first."""
+    before, after = _specs(base), _specs(new)
+    for name in after | before:
+        if before.get(name) != after.get(name):
+            yield Edit(f"specs.{name}", before.get(name), after.get(name))
+    yield from edits_between(base.circuit.settings, new.circuit.settings)
+    cards: dict[str, Edit] = {}
+    for name, old in corners.items():
+        for edit in edits_between(base.circuit.parts[old], new.circuit.parts[name]):
+            cards.setdefault(edit.what, edit)
+    yield from cards.values()
+
+
+def _specs(revision: Baseline) -> dict[str, str]:
+    return {name.lower(): limits_text(*limits) for name, limits in revision.header.specs.items()}
+
+
+def notes_on(
+    base: Baseline, new: Baseline, basis: Basis, found: dict[str, CornerChange]
+) -> Iterator[str]:
+    yield from _pairing(base, new, basis)
+    for role, revision in (("base", base), ("new", new)):
+        if not revision.header.complete:
+            yield f"The {role} run is incomplete."
+    yield from _one_sided("corner", base.header.corners, new.header.corners, compared=found)
+    yield from _one_sided("metric", _metrics(base), _metrics(new), compared=())
+    yield from _changed_specs(base, new, basis)
+    unjudged = {
+        name: None
+        for corner in found.values()
+        for name, change in corner.metrics.items()
+        if name in new.header.specs and change.judgement is None and basis != "intervals"
+    }
+    if unjudged:
+        yield f"{_listed(unjudged)}: no spread to measure a margin in, so only the yield is tested."
+    for tool, version in new.header.versions.items():
+        if "ngspice" in tool and (old := base.header.versions.get(tool, version)) != version:
+            yield f"The simulator changed too: {tool} {old} to {version}."
+
+
+def _pairing(base: Baseline, new: Baseline, basis: Basis) -> Iterator[str]:
+    old, now = base.header, new.header
+    if basis == "intervals":
+        method = now.method if base.columns else old.method
+        yield f"The points of {method} are no random sample, so the runs cannot be paired."
+    elif basis == "independent":
+        reason = "they share no draws of any variable"
+        if old.method != now.method:
+            reason = f"one is {old.method} and the other {now.method}"
+        elif old.seed != now.seed:
+            reason = f"their seeds differ ({old.seed} and {now.seed})"
+        elif old.lot != now.lot:
+            reason = "their sampling plans differ"
+        yield f"The runs cannot be paired, as {reason}. Pairs would show far smaller changes."
+    else:
+        few, many = sorted(min(c.samples for c in side.corners.values()) for side in (old, now))
+        if few < many:
+            yield f"One run has {many:,} samples, of which only the first {few:,} have a pair."
+        shared = {name for name, _ in base.circuit.draws.items() & new.circuit.draws.items()}
+        if apart := [name for name in new.circuit.draws | base.circuit.draws if name not in shared]:
+            yield f"{len(shared):,} variables share their draws; these do not: {_listed(apart)}."
+
+
+def _metrics(revision: Baseline) -> list[str]:
+    corners = revision.header.corners.values()
+    return list({name.lower(): None for corner in corners for name in corner.metrics})
+
+
+def _one_sided(
+    noun: str, before: Iterable[str], after: Iterable[str], *, compared: Iterable[str]
+) -> Iterator[str]:
+    old, now = list(before), list(after)
+    if compared and len(old) == len(now) == 1:
+        if old != now:
+            yield f"The {noun} {now[0]} is compared with the base's {old[0]}."
+        return
+    for role, own, other in (("base", old, now), ("new run", now, old)):
+        if alone := [name for name in own if name not in other]:
+            yield f"Not compared, as only the {role} has it: {noun} {_listed(alone)}."
+
+
+def _changed_specs(base: Baseline, new: Baseline, basis: Basis) -> Iterator[str]:
+    before, after = (
+        {name.lower(): limits for name, limits in side.header.specs.items()} for side in (base, new)
+    )
+    if changed := [name for name in after | before if before.get(name) != after.get(name)]:
+        outcome = "Both revisions are held to the new specs"
+        if basis == "intervals":
+            outcome = "Each run is held to its own, so they may differ for that reason alone"
+        yield f"The specs changed for {_listed(changed)}. {outcome}."
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
+    return ", ".join(names[:_SHOWN]) + more

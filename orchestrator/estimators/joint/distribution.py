@@ -21,8 +21,8 @@ from orchestrator.estimators.joint.bootstrap import (
 )
 from orchestrator.estimators.joint.empirical import EmpiricalCopula
 from orchestrator.estimators.joint.families import Copula
-from orchestrator.estimators.joint.marginals import Bound, Tail
-from orchestrator.estimators.joint.selection import Fit
+from orchestrator.estimators.joint.marginals import Bound, LimitTail
+from orchestrator.estimators.joint.selection import CopulaFit
 
 # How many standard errors the copula may stand from the rows at the limits asked about.
 _CONTRADICTED = 3.0
@@ -32,13 +32,13 @@ _TAILS = (TAIL, 1 - TAIL)
 @dataclass(frozen=True, slots=True)
 class JointModel:
     names: tuple[str, ...]
-    tails: tuple[Tail, ...]
+    tails: tuple[LimitTail, ...]
     """One for each limit."""
     rows: EmpiricalCopula
     """The rows that have every metric."""
     total: int
     """All rows. Those that lack a metric fail at any limits."""
-    fit: Fit | None
+    fit: CopulaFit | None
     """None where the dependence is to be the rows' own."""
 
     @property

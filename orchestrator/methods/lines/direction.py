@@ -1,15 +1,18 @@
-"""Choosing the planes: a first guess from plain samples, and its correction by trial lines."""
+"""The important direction of each failure region, as the normal of a plane at its design point.
+
+A regression on plain samples gives the first-order reliability method's plane (Hasofer and Lind,
+1974). A few trial lines then turn and move it onto the boundary.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from orchestrator.arrays import Floats
 from orchestrator.estimators.ridge import fit_effects
-from orchestrator.methods.lines.bundle import Bundle
-from orchestrator.methods.lines.plane import Plane, Space, Widening, distinct
+from orchestrator.estimators.sigma import normal_scores
+from orchestrator.methods.lines.plane import ParallelLines, Plane, VariateSpace, Widening, distinct
 from orchestrator.methods.lines.roots import Roots, find_roots
 from orchestrator.methods.rare.boundary import REACH, edge_along
 from orchestrator.methods.rare.ledger import Ledger, Search, Trials
@@ -21,7 +24,7 @@ _WIDEST = 10.0
 
 
 @dataclass(frozen=True, slots=True)
-class Aim:
+class TriedPlane:
     """A plane as trial lines left it."""
 
     plane: Plane
@@ -31,7 +34,7 @@ class Aim:
     """Whether some line passed again beyond its root, or failed before it."""
 
 
-def planes_from(pilot: Trials, ledger: Ledger, space: Space) -> list[Plane]:
+def planes_from(pilot: Trials, ledger: Ledger, space: VariateSpace) -> list[Plane]:
     """A plane for each limit that can be missed; none at all unless each of them has one."""
     guesses = [_fit_plane(pilot, limit, space) for limit in range(pilot.margins.shape[1])]
     for plane, margins in zip(guesses, pilot.margins.T, strict=True):
@@ -49,7 +52,7 @@ def planes_from(pilot: Trials, ledger: Ledger, space: Space) -> list[Plane]:
     return with_mirrors(distinct(planes), ledger)
 
 
-def plane_of(region: Region, space: Space) -> Plane | None:
+def plane_of(region: Region, space: VariateSpace) -> Plane | None:
     """The plane that touches a surveyed region at its design point."""
     point, tilt = region.nearest.points[0], region.tilt
     normal = -region.surface.gradient(point)
@@ -65,14 +68,11 @@ def plane_of(region: Region, space: Space) -> Plane | None:
     return replace(plane, widening=Widening(axes, 1 + sizes**2))
 
 
-def _fit_plane(pilot: Trials, limit: int, space: Space) -> Plane | None:
+def _fit_plane(pilot: Trials, limit: int, space: VariateSpace) -> Plane | None:
     """By the margins or their ranks, which undo a distortion and put a missing margin lowest."""
     margins = pilot.margins[:, limit]
     measured = np.isfinite(margins)
-    _, which, ties = np.unique(
-        np.where(measured, margins, -np.inf), return_inverse=True, return_counts=True
-    )
-    scores = ndtri((np.cumsum(ties) - ties / 2) / len(margins))[which]
+    scores = normal_scores(np.where(measured, margins, np.nan))
     fits = [
         fit_effects(points, response, weak=space.process.size, enough=0.01)
         for points, response in (
@@ -100,7 +100,7 @@ def _extrapolated(plane: Plane, pilot: Trials) -> bool:
     return bool((pilot.margins[:, plane.limit] >= 0).all())
 
 
-def _along_ray(plane: Plane, nominal: Trials, space: Space) -> Search[Plane | None]:
+def _along_ray(plane: Plane, nominal: Trials, space: VariateSpace) -> Search[Plane | None]:
     edge = yield from edge_along(nominal, plane.normal, plane.offset, space.process)
     if edge is None:
         return None
@@ -119,28 +119,34 @@ def with_mirrors(planes: list[Plane], ledger: Ledger) -> list[Plane]:
 
 
 def try_lines(
-    plane: Plane, planes: Sequence[Plane], space: Space, budget: int, rng: np.random.Generator
-) -> Search[Aim]:
+    plane: Plane,
+    planes: Sequence[Plane],
+    space: VariateSpace,
+    budget: int,
+    rng: np.random.Generator,
+) -> Search[TriedPlane]:
     """Turn and move the plane onto the roots of a few lines, which then serve no further."""
     searching = 3 * budget // 4
     count = max(searching // 4, 2)
-    bundle = Bundle.draw(plane, planes, space, rng.standard_normal((count, space.process.size)))
+    bundle = ParallelLines.draw(
+        plane, planes, space, rng.standard_normal((count, space.process.size))
+    )
     roots = yield from find_roots(bundle, searching, rng)
     again = yield from _crosses_again(bundle, roots, (budget - searching) // 4)
     cost = max(roots.simulations / count, 1.0)
     if not roots.crossing.any():
-        return Aim(plane, max(cost, 4), again)
+        return TriedPlane(plane, max(cost, 4), again)
     better, spread = _through_roots(bundle, roots, space)
     stride = float(np.clip(2 * spread, 0.3 / max(plane.tilt, 1), 1.0))
     better = replace(better, stride=stride)
     slopes = roots.slopes[roots.crossing]
     if np.isfinite(slopes).mean() <= 0.5:
-        return Aim(better, max(cost, 6), again)
+        return TriedPlane(better, max(cost, 6), again)
     slope = np.nanmedian(slopes) / (better.normal @ bundle.direction)
-    return Aim(replace(better, slope=float(slope)), cost, again)
+    return TriedPlane(replace(better, slope=float(slope)), cost, again)
 
 
-def _through_roots(bundle: Bundle, roots: Roots, space: Space) -> tuple[Plane, float]:
+def _through_roots(bundle: ParallelLines, roots: Roots, space: VariateSpace) -> tuple[Plane, float]:
     """The plane that fits the roots, and their spread about it."""
     plane = bundle.plane
     bases, positions = bundle.bases[roots.crossing], roots.positions[roots.crossing]
@@ -156,7 +162,7 @@ def _through_roots(bundle: Bundle, roots: Roots, space: Space) -> tuple[Plane, f
     return moved or plane, float(positions.std()) if len(positions) > 2 else plane.stride
 
 
-def _crosses_again(bundle: Bundle, roots: Roots, most: int) -> Search[bool]:
+def _crosses_again(bundle: ParallelLines, roots: Roots, most: int) -> Search[bool]:
     """Probes on both sides of some roots: close ones for noise, far ones for a second boundary."""
     found = np.flatnonzero(roots.crossing & (roots.doubts == 0))[:most]
     near = 0.3 / max(bundle.plane.tilt, 1)
