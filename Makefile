@@ -22,7 +22,7 @@ bench: install
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 pdks: $(READY)
-	$(BIN)/python scripts/unpack_pdks.py pdks
+	$(BIN)/spiceyield pdk install sky130 gf180 ihp iscas85 --into pdks
 
 install: ngspice $(READY)
 

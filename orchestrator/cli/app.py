@@ -20,6 +20,7 @@ COMMANDS = (
     "check",
     "init",
     "examples",
+    "pdk",
     "report",
     "export",
     "replay",

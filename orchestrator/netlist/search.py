@@ -117,7 +117,8 @@ class FileSearch:
                     return self._at_mapped(name, *mapped, place)
                 continue
             try:
-                paths.setdefault(expand_path(spelling, base, place), spelling)
+                # With PDK_ROOT filled in, so that another layout there comes before another root.
+                paths.setdefault(expand_path(with_variables(spelling), base, place), spelling)
             except InputError as unset:
                 cause = cause or unset.cause
         for candidate in sorted(paths, key=lambda path: not is_file(path)):

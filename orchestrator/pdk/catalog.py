@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from orchestrator.errors import InputError, nearest_or_all
+
 
 @dataclass(frozen=True, slots=True)
 class Pdk:
@@ -51,6 +53,14 @@ IHP = Pdk(
 ISCAS85 = Pdk("iscas85", folders=("iscas85",), inside=("",), main_file="c432.*", signs="iscas85")
 
 PDKS = {pdk.name: pdk for pdk in (SKY130, GF180, IHP, ISCAS85)}
+
+
+def pdk_named(name: str) -> Pdk:
+    """By its name here, or by that of one of its folders."""
+    for pdk in PDKS.values():
+        if name.lower() in (pdk.name, *map(str.lower, pdk.folders)):
+            return pdk
+    raise InputError(f"unknown PDK '{name}'{nearest_or_all(name.lower(), PDKS)}")
 
 
 def pdk_of(path: str) -> Pdk | None:

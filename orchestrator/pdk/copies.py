@@ -12,6 +12,9 @@ from orchestrator.files.paths import file_in_any_case
 from orchestrator.files.text import read_text
 from orchestrator.pdk.catalog import GF180, SKY130, Pdk
 
+SOURCE_FILE = "SOURCE"
+"""In a copy that we installed, it names the wheel."""
+
 _DEEPEST = 4  # parts of a path below a model folder
 _STANDARD_CELLS = re.compile(r"(sky130_fd_sc_\w+|gf180mcu_fd_sc_\w+|sg13g2_stdcell)\.spice")
 # xschem's older corner symbol includes these parts of sky130's binned library one by one.
@@ -51,11 +54,11 @@ class Copy:
         found = max(
             self._namesakes(wanted), key=lambda path: _shared_tail(path, wanted), default=None
         )
-        if part and (found is None or _is_continuous(found)):
+        if part and (found is None or is_continuous(found)):
             return self._corner(None if part[2] else part[1])
         if found is None and _STANDARD_CELLS.fullmatch(wanted.name):
             return Found(self.folder, "it has no standard cells, so they are left out", "")
-        if found and _is_continuous(found) and {"ngspice", "models"} & set(wanted.parts[-2:-1]):
+        if found and is_continuous(found) and {"ngspice", "models"} & set(wanted.parts[-2:-1]):
             return Found(found, _OTHER_MODELS)
         return Found(found) if found else None
 
@@ -94,7 +97,8 @@ def copies(pdk: Pdk, roots: Iterable[Path]) -> list[Copy]:
     return [copy for copy in found if copy.files(pdk.main_file)]
 
 
-def _is_continuous(path: Path) -> bool:
+def is_continuous(path: Path) -> bool:
+    """Whether a file of sky130 belongs to its newer models, which have no bins."""
     return any(part.startswith("combined") for part in path.parts[-4:])
 
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import os
 from collections.abc import Sequence
 
 from orchestrator.spice.protocol import (
@@ -162,7 +163,19 @@ class Library:
 def _load(candidates: Sequence[str]) -> ctypes.CDLL:
     for candidate in candidates[:-1]:
         try:
-            return ctypes.CDLL(candidate)
+            return _load_with_neighbours(candidate)
         except OSError:
             continue
-    return ctypes.CDLL(candidates[-1])
+    return _load_with_neighbours(candidates[-1])
+
+
+def _load_with_neighbours(library: str) -> ctypes.CDLL:
+    """One that was unpacked from a wheel needs others beside it, where the loader does not look."""
+    try:
+        return ctypes.CDLL(library)
+    except OSError as error:
+        folder, missing = library.rpartition("/")[0], str(error).partition(":")[0]
+        if not folder or "/" in missing or not os.path.isfile(f"{folder}/{missing}"):  # noqa: PTH113
+            raise
+        _load_with_neighbours(f"{folder}/{missing}")
+        return ctypes.CDLL(library)
