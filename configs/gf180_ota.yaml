@@ -1,4 +1,5 @@
-# A follower on gf180, with the PDK's own mismatch. PDK_ROOT is the folder that holds gf180/.
+# A follower on gf180, with the PDK's own mismatch.
+# It needs `spiceyield pdk install gf180`, or a gf180 of your own.
 circuit: ../netlists/gf180_ota.cir
 
 metrics:

@@ -1,5 +1,5 @@
 # ISCAS-85 c432, an interrupt controller of 160 gates, under the default variation.
-# PDK_ROOT is the folder that holds iscas85/; `make pdks` unpacks one.
+# It needs `spiceyield pdk install iscas85`, or the circuits in ${PDK_ROOT}/iscas85/.
 circuit:
   generator: iscas
   netlist:  # the first that exists

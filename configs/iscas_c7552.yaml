@@ -1,5 +1,5 @@
 # ISCAS-85 c7552, an adder and comparator of 3,512 gates, with over 10,000 variables.
-# PDK_ROOT is the folder that holds iscas85/; `make pdks` unpacks one.
+# It needs `spiceyield pdk install iscas85`, or the circuits in ${PDK_ROOT}/iscas85/.
 circuit:
   generator: iscas
   netlist:  # the first that exists

@@ -1,5 +1,5 @@
 # A current mirror on sky130, with the PDK's own mismatch, at three corners on the same draws.
-# PDK_ROOT is the folder that holds sky130/.
+# It needs `spiceyield pdk install sky130`, or a sky130 of your own.
 circuit: ../netlists/sky130_mirror.cir
 
 corners:

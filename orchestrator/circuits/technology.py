@@ -1,11 +1,16 @@
-"""The transistors that a generator builds with: the embedded card, or a library of the user's."""
+"""The transistors that a generator builds with: the embedded card, an open PDK, or any library."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from orchestrator.files.bundled import bundled
+from orchestrator.files.paths import pdk_roots
 from orchestrator.files.text import read_text
+from orchestrator.pdk.catalog import PDKS
+from orchestrator.pdk.copies import copies
 from orchestrator.study.values import Mistake, Number, Section, Several, UserPath
 
 if TYPE_CHECKING:
@@ -18,9 +23,44 @@ CARD_LENGTH = 50e-9
 """The embedded card's shortest drawn gate. Generators state their sizes for this length."""
 
 
+@dataclass(frozen=True, slots=True)
+class _Preset:
+    """A PDK's core transistors, with its mismatch on at the typical corner."""
+
+    library: str
+    keys: Mapping[str, Any]
+    """The defaults that it gives to the keys of `Technology`."""
+    preamble: tuple[str, ...] = ()
+
+
+# The paths are those of open_pdks; the search for a deck's files knows the other layouts.
+_TECH = "${PDK_ROOT}/${PDK}/libs.tech"
+_PRESETS = {
+    "sky130": _Preset(
+        f"{_TECH}/combined/continuous/sky130.lib.spice",
+        {"nmos": "sky130_fd_pr__nfet_01v8", "pmos": "sky130_fd_pr__pfet_01v8", "section": "tt_mm"}
+        | {"scale": "1u", "length": "150n", "min_width": "420n", "supply": 1.8},
+    ),
+    "gf180": _Preset(
+        f"{_TECH}/ngspice/sm141064.ngspice",
+        {"nmos": "nfet_03v3", "pmos": "pfet_03v3", "section": "typical"}
+        | {"length": "280n", "min_width": "220n", "supply": 3.3},
+        (f".include {_TECH}/ngspice/design.ngspice", ".param sw_stat_global=0 sw_stat_mismatch=1"),
+    ),
+    "ihp": _Preset(
+        f"{_TECH}/ngspice/models/cornerMOSlv.lib",
+        {"nmos": "sg13_lv_nmos", "pmos": "sg13_lv_pmos", "section": "mos_tt_mismatch"}
+        | {"length": "130n", "min_width": "150n", "supply": 1.2},
+    ),
+}
+
+
 class Technology(Section):
     """The `models` option of every generator. By default, the embedded card."""
 
+    pdk: Literal["sky130", "gf180", "ihp"] | None = Field(
+        None, description="An open PDK, which gives the other keys their defaults."
+    )
     include: Several[UserPath] = Field((), description="Files to `.include`, before the library.")
     library: UserPath | None = Field(None, description="A file to read with `.lib`.")
     section: Name | None = Field(None, description="The library's section.")
@@ -36,7 +76,7 @@ class Technology(Section):
 
     @property
     def embedded(self) -> bool:
-        return not self.include and self.library is None
+        return not self.include and self.library is None and self.pdk is None
 
     @property
     def growth(self) -> float:
@@ -47,9 +87,10 @@ class Technology(Section):
         """The lines of a deck that define the transistors."""
         if self.embedded:
             return read_text(bundled("netlists") / "generic45.lib")
-        lines = [f'.include "{path}"' for path in self.include]
-        if self.library is not None:
-            lines.append(f'.lib "{self.library}" {self.section}')
+        preset = _PRESETS[self.pdk] if self.pdk else _Preset("", {})
+        lines = [*preset.preamble, *(f'.include "{path}"' for path in self.include)]
+        if library := self.library or preset.library:
+            lines.append(f'.lib "{library}" {self.section}')
         return "\n".join(lines) + "\n"
 
     def add_transistor(
@@ -75,9 +116,22 @@ class Technology(Section):
     def _dimension(self, metres: float) -> str:
         return f"{metres * 1e9:.6g}n" if self.scale == 1 else f"{metres / self.scale:.6g}"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_preset(cls, data: Any) -> Any:
+        data = {"pdk": data} if isinstance(data, str) else data
+        if isinstance(data, Mapping) and (preset := _PRESETS.get(str(data.get("pdk")))):
+            return {"subcircuits": True, **preset.keys, **data}
+        return data
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.library is None) != (self.section is None):
+        if self.pdk and not self.library and not copies(PDKS[self.pdk], pdk_roots()):
+            raise ValueError(
+                f"{self.pdk} is not installed; run `spiceyield pdk install {self.pdk}`, "
+                "or set PDK_ROOT"
+            )
+        if not self.pdk and (self.library is None) != (self.section is None):
             raise ValueError("give 'library' and 'section' together, or 'include' for a whole file")
         named = (self.nmos, self.pmos, self.subcircuits, self.scale)
         if self.embedded and named != ("nch", "pch", False, 1):

@@ -220,5 +220,6 @@ def _refuse(
     pdk = next(filter(None, (pdk_of(str(tail)) for tail in tails)), None)
     advice = "say where it is with `paths: {FOLDER IN THE DECK: FOLDER HERE}` in the study"
     if pdk and not copies(pdk, pdk_roots()):
+        detail = f"{pdk.name} is not installed"
         advice = f"run `spiceyield pdk install {pdk.name}`, set PDK_ROOT, or {advice}"
     raise MissingFileError(f"cannot find '{name}' ({detail}); {advice}", place)

@@ -18,6 +18,7 @@ from orchestrator.netlist.reader import Deck, parse_deck, read_deck
 from orchestrator.spice.assemble import Assembler, Assembly
 from orchestrator.spice.comparison import Comparer
 from orchestrator.spice.model import SpiceModel
+from orchestrator.spice.osdi import modules_used, require_modules, with_libraries
 from orchestrator.spice.physical import positive_quantities, unphysical_warnings
 from orchestrator.spice.program import Program
 from orchestrator.spice.proof import TILT, choose_engine, prove_deck, reference_at
@@ -42,11 +43,14 @@ def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "a
     corner = corner or Corner()
     try:
         deck = under_conditions(_read(study, corner), study, corner)
+        modules = modules_used(deck)
+        deck = with_libraries(deck, modules)
         simulator, warnings = _simulator(deck, engine, study)
         with closing(simulator):
             key = _cache_key(deck, study, engine, simulator)
             if stored := recall("circuits", key):
                 return SpiceModel.from_json(stored)
+            require_modules(modules, deck, simulator.kind)
             model = _compile(deck, study, engine, simulator).with_warnings(*warnings)
     except RecursionError:
         raise InputError(
