@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from orchestrator.cluster.status import cancel, status
     from orchestrator.cluster.submit import submit, wait
     from orchestrator.commands.check import check
+    from orchestrator.commands.estimate import estimate
     from orchestrator.commands.examples import copy_examples
     from orchestrator.commands.export import export
     from orchestrator.commands.init import init
@@ -45,6 +46,7 @@ _HOMES = {
     "commands.check": ("check",),
     "comparison.compare": ("compare", "save_baseline"),
     "process.covariance": ("equivalent_covariance",),
+    "commands.estimate": ("estimate",),
     "commands.examples": ("copy_examples",),
     "commands.export": ("export",),
     "process.fit": ("fit_process",),
@@ -85,6 +87,7 @@ __all__ = [
     "compare",
     "copy_examples",
     "equivalent_covariance",
+    "estimate",
     "export",
     "fit_process",
     "fuse_density",

@@ -28,6 +28,7 @@ class CornerRecord:
     samples: int
     failure: Estimate | None
     metrics: dict[str, MetricSummary]
+    trusted: bool = True
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -146,6 +146,7 @@ def _record(source: Run, corner: str) -> CornerRecord:
         samples=found.samples,
         failure=Estimate(failure.estimate, failure.low, failure.high) if failure else None,
         metrics=found.metrics,
+        trusted=found.trusted,
     )
 
 

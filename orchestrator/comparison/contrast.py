@@ -10,7 +10,7 @@ from orchestrator.comparison.baseline import Baseline
 from orchestrator.comparison.differences import edits_of, notes_on
 from orchestrator.comparison.result import Basis, Comparison, CornerChange, Flip, Revision
 from orchestrator.errors import InputError
-from orchestrator.estimators.change import Criterion
+from orchestrator.estimators.change import Criterion, Judgement
 from orchestrator.estimators.metric_change import Limits, MetricChange, Shift, compare_metric
 from orchestrator.estimators.yield_change import (
     YieldChange,
@@ -76,6 +76,7 @@ def contrast(base: Baseline, new: Baseline, *, tolerance: float) -> Comparison:
         corners=found.corners,
         overall=found.overall,
         identical=found.identical,
+        trusted=all(c.trusted for side in (base, new) for c in side.header.corners.values()),
         units=new.header.units,
         edits=tuple(edits_of(base, new, corners)),
         notes=tuple(notes_on(base, new, basis, found.corners)),
@@ -234,7 +235,8 @@ def _by_intervals(
     criterion, corners, identical = Criterion(len(matches), tolerance), {}, True
     for name, match in matches.items():
         before, after = base.header.corners[match.old], new.header.corners[name]
-        identical &= before == after
+        trusted = before.trusted and after.trusted
+        identical &= before == after and trusted
         moments = {
             metric: _moments(before.metrics[own], after.metrics[metric])
             for metric, own in match.metrics.items()
@@ -246,6 +248,8 @@ def _by_intervals(
             grid = any(traits.bracketed for traits in known)
             samples = None if grid else max(before.samples, after.samples)
             change = compare_intervals(before.failure, after.failure, criterion, samples=samples)
+            if not trusted and change.judgement.finding != "worse":
+                change = replace(change, judgement=Judgement("unsettled", change.judgement.p_value))
         corners[name] = CornerChange(change, moments)
     return _Found(corners, None, criterion.tests, identical)
 

@@ -154,6 +154,8 @@ def notes_on(
     for role, revision in (("base", base), ("new", new)):
         if not revision.header.complete:
             yield f"The {role} run is incomplete."
+        if not all(corner.trusted for corner in revision.header.corners.values()):
+            yield f"The {role} run's estimate is not to be trusted; its warnings say why."
     yield from _one_sided("corner", base.header.corners, new.header.corners, compared=found)
     yield from _one_sided("metric", _metrics(base), _metrics(new), compared=())
     yield from _changed_specs(base, new, basis)

@@ -80,6 +80,8 @@ class Comparison:
     """Of failing in any corner, where there are several and the samples tell."""
     identical: bool
     """Whether the revisions gave the same result in every sample compared."""
+    trusted: bool = True
+    """False if either revision's estimate is not, which then cannot clear the new one."""
     units: dict[str, str]
     edits: tuple[Edit, ...]
     notes: tuple[str, ...]
@@ -135,6 +137,8 @@ class Comparison:
         reason += f", and {counted(alike, 'more check')} likewise" if alike else ""
         if self.regression:
             return f"Regression: {reason}."
+        if not self.trusted:
+            return f"Inconclusive: {reason}, but an estimate is not to be trusted."
         needed = self.samples_needed
         remedy = f"About {needed:,} samples of each revision" if needed else "More samples"
         return f"Inconclusive: {reason}. {remedy} would settle it."

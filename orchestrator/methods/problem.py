@@ -51,6 +51,8 @@ class Problem:
     seed: int = 1
     interim: Callable[[Estimate], None] = lambda _: None
     """Told each provisional estimate, for showing progress."""
+    target: float | None = None
+    """The largest failure probability that passes, if the answer is to be a sign-off."""
 
 
 @dataclass(frozen=True, slots=True)

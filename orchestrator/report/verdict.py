@@ -30,14 +30,12 @@ _STOPPED = {"precision": "the precision was reached", "target": "the verdict was
 def headline(run: Run) -> Line:
     """The verdict, with its interval and its target."""
     summary = run.summary
-    opening, tone = _OPENINGS[summary.verdict]
+    opening, tone = _OPENINGS[summary.earned_verdict]
     if not summary.complete:
         opening, tone = "Incomplete run", "unsure"
-    elif summary.details.get("trusted") is False:
-        opening, tone = (
-            f"{opening}, and not to be trusted" if opening else "Not to be trusted",
-            "unsure",
-        )
+    elif not summary.trusted:
+        opening = f"{opening}, and not to be trusted" if opening else "Not to be trusted"
+        tone = "bad" if summary.verdict == "missed" else "unsure"
     claim = (
         _no_yield(run) if summary.failure is None else _claim(run, summary.failure) + _against(run)
     )
@@ -108,6 +106,8 @@ def qualifiers(run: Run) -> list[Line]:
         lines.append(lost)
     if failure and len(run.corners) > 1 and summary.worst_corner:
         lines.append(f"The worst corner is {summary.worst_corner}.")
+    if doubted := [name for name, found in summary.corners.items() if not found.trusted]:
+        lines.append(f"The estimate is not to be trusted at {', '.join(doubted)}.")
     if failure and failure.bound:
         lines.append("The corners were sampled apart, so their sum bounds the chance of failing.")
     if summary.array:
@@ -118,6 +118,8 @@ def qualifiers(run: Run) -> list[Line]:
     if summary.stopped_early:
         reason = _STOPPED.get(summary.stopped_early, summary.stopped_early)
         lines.append(f"Stopped early: {reason}.")
+    if ruled_out := summary.details.get("ruled_out"):
+        lines.append(ruled_out)
     return [Line(line) for line in lines]
 
 

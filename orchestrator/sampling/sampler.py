@@ -144,7 +144,8 @@ class Sampler:
             return judge(batch.rows, about.metrics, limits)
 
         interim = partial(self._monitor.interim, corner)
-        problem = Problem(about.variables, limits, evaluate, study.seed, interim)
+        target = study.target.failure if study.target else None
+        problem = Problem(about.variables, limits, evaluate, study.seed, interim, target)
         result = run_adaptive(study.method, problem, prior=prior_details(study, corner))
         self._results[corner] = result
         self._end_turn(corner)

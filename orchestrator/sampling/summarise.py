@@ -44,6 +44,7 @@ def summarise(sampled: Sampled, warnings: Sequence[str] = ()) -> Summary:
     if len(corners) > 1:
         overall |= {key: sum(getattr(each, key) for each in corners.values()) for key in _SUMMED}
         overall |= _paired(sampled, estimator) if estimator else _unpaired(list(corners.values()))
+        overall["trusted"] = all(each.trusted for each in corners.values())
     found = Findings(**overall)
     target, cells = study.target.failure if study.target else None, study.method.cells
     return Summary(
@@ -55,7 +56,7 @@ def summarise(sampled: Sampled, warnings: Sequence[str] = ()) -> Summary:
         seed=study.seed,
         variables=len(sampled.strategy.prepared.variables),
         target=target,
-        verdict=None if target is None else verdict_of(found.failure, target),
+        verdict=None if target is None else verdict_of(found.failure, target, found.trusted),
         stopped_early=sampled.stopped if found.samples < sampled.strategy.budget else None,
         array=ArrayYield(cells, array_yield(found.failure, cells))
         if cells and found.failure
@@ -66,10 +67,13 @@ def summarise(sampled: Sampled, warnings: Sequence[str] = ()) -> Summary:
     )
 
 
-def verdict_of(failure: Estimate | None, target: float) -> Verdict:
-    if failure is None or failure.low <= target < failure.high:
+def verdict_of(failure: Estimate | None, target: float, trusted: bool = True) -> Verdict:
+    """`met` has to be earned: the whole interval is within the target, and it is trusted."""
+    if failure is None:
         return "inconclusive"
-    return "met" if failure.high <= target else "missed"
+    if failure.low > target:
+        return "missed"
+    return "met" if failure.high <= target and trusted else "inconclusive"
 
 
 def _badness(findings: Findings) -> tuple[float, float, int]:

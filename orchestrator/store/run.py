@@ -65,7 +65,8 @@ class Run:
     @property
     def exit_status(self) -> int:
         """130 if it was interrupted, 1 if its target is not shown to be met, and otherwise 0."""
-        return int(self.summary.verdict not in (None, "met")) if self.summary.complete else 130
+        summary = self.summary
+        return int(summary.earned_verdict not in (None, "met")) if summary.complete else 130
 
     def corner_named(self, corner: str | None) -> str:
         """The name that `corner` stands for; an InputError if the run has no such corner."""

@@ -80,12 +80,20 @@ class Findings:
     failure: Failure | None
     failure_without_errors: Failure | None = None
     """Among the samples that could be simulated; None unless some could not."""
+    trusted: bool = True
+    """False if the method has reason to think that the truth lies outside its interval."""
     metrics: dict[str, MetricSummary]
     specs: dict[str, SpecSummary] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     """An adaptive method's own findings."""
     fit_error: dict[str, float] = field(default_factory=dict)
     """For a model fitted to ngspice: its relative RMS error, by metric."""
+
+    def __post_init__(self) -> None:
+        # The first release recorded its doubts in the details alone.
+        parts = [self, *getattr(self, "corners", {}).values()]
+        if any(not part.trusted or part.details.get("trusted") is False for part in parts):
+            object.__setattr__(self, "trusted", False)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -112,12 +120,17 @@ class Summary(Findings):
     attribution: dict[str, Any] | None = None
     fused: dict[str, Any] | None = None
 
+    @property
+    def earned_verdict(self) -> Verdict | None:
+        """The verdict to act on: the first release could store `met` for an untrusted estimate."""
+        return "inconclusive" if self.verdict == "met" and not self.trusted else self.verdict
+
     def at(self, corner: str) -> Findings:
         """The findings at any of a run's corners, `nominal` included."""
         return self.corners[corner] if self.corners else self
 
     def to_json(self) -> dict[str, Any]:
-        heading = ("format", "name", "method", "engine", "complete", "variables")
+        heading = ("format", "name", "method", "engine", "complete", "trusted", "variables")
         return dict.fromkeys(heading) | dict(strict_json(self))
 
 
