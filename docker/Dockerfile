@@ -13,16 +13,16 @@ COPY requirements.lock ./
 RUN python3 -m venv /opt/spiceyield \
     && /opt/spiceyield/bin/pip install --no-cache-dir --requirement requirements.lock
 
+# pip stays, since `spiceyield pdk install` fetches with it.
 COPY . ./
 RUN /opt/spiceyield/bin/pip install --no-cache-dir --no-deps . \
-    && /opt/spiceyield/bin/pip check \
-    && /opt/spiceyield/bin/pip uninstall --yes pip
+    && /opt/spiceyield/bin/pip check
 
 FROM debian:bookworm-slim
 
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends libngspice0 ngspice python3 \
+    && apt-get install --yes --no-install-recommends ca-certificates libngspice0 ngspice python3 \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 designer \
     && install --directory --owner designer --group designer /work

@@ -61,6 +61,16 @@ def pdk(monkeypatch):
 
 
 @pytest.fixture
+def home(tmp_path, monkeypatch):
+    """The empty home folder of a user who has no PDK and no `.spiceinit`."""
+    for name in ("PDK_ROOT", "PDK", "XDG_DATA_HOME", "SPICE_USERINIT_DIR"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("orchestrator.files.paths._KEPT_BY_OTHERS", ("~/.ciel", "~/.volare"))
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture
 def no_report(monkeypatch):
     """Skips the drawing, which would take most of the time of a test that does not look at it."""
     monkeypatch.setattr("orchestrator.report.html.write_report", lambda run: None)

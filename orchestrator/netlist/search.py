@@ -12,7 +12,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import NoReturn
 
 from orchestrator.errors import InputError, Place
 from orchestrator.files.paths import (
@@ -33,6 +32,8 @@ _SET = re.compile(
 _WORD = re.compile(r"\"([^\"]*)\"|'([^']*)'|(\S+)")
 _SCRIPT_VARIABLE = re.compile(r"\$\{(\w+)\}|\{\$(\w+)\}|\$(\w+)")
 _ROOTED = re.compile(r"[/\\~$%]|[A-Za-z]:[/\\]")
+# LTspice names these in every netlist with such a device, whether or not it takes a model there.
+_LTSPICE_PARTS = re.compile(r"standard\.(dio|bjt|mos|jft)", re.IGNORECASE)
 _FOLDERS_ABOVE = 3
 
 
@@ -106,10 +107,7 @@ class FileSearch:
 
     def _look_up(self, name: str, parent: Path, place: Place | None) -> _Lookup:
         text = self._substituted(name)
-        spellings = [(text, self.folder), (text, parent.parent)]
-        if not _ROOTED.match(text):
-            spellings[1:1] = [(f"{folder}/{text}", self.folder) for folder in self._sourcepath]
-            spellings += [(f"{folder}/{text}", self.folder) for folder in self._last_resort]
+        spellings = self._spellings(text, parent)
         paths, cause = dict[Path, str](), ""
         for spelling, base in spellings:
             if mapped := self._mapped(spelling):
@@ -126,9 +124,22 @@ class FileSearch:
                 noteworthy = paths[candidate] != text or is_under_pdk_root(text)
                 return _Lookup(Found(path), noteworthy, _hidden(name, path, parent.parent / text))
         tails = list(dict.fromkeys(_tail(spelling) for spelling, _ in spellings))
-        return self._elsewhere(name, tails, parent, place) or _refuse(
-            name, cause or f"looked for {next(iter(paths))}", tails, place
+        if lookup := self._elsewhere(name, tails, parent, place):
+            return lookup
+        if _LTSPICE_PARTS.fullmatch(tails[0].name):
+            warning = (
+                f"LTspice's {tails[0].name} is not here; to use its parts, copy it beside the deck"
+            )
+            return _Lookup(Found(self.folder / tails[0].name, text=""), False, warning)
+        raise _missing(name, cause or f"looked for {next(iter(paths))}", tails, place)
+
+    def _spellings(self, text: str, parent: Path) -> list[tuple[str, Path]]:
+        """The paths that `text` may stand for, each with the folder that it starts from."""
+        early, late = (
+            [(f"{folder}/{text}", self.folder) for folder in folders if not _ROOTED.match(text)]
+            for folders in (self._sourcepath, self._last_resort)
         )
+        return [(text, self.folder), *early, (text, parent.parent), *late]
 
     def _mapped(self, text: str) -> tuple[Path, Path] | None:
         """Where the study's `paths` puts `text`, and the folder of that entry."""
@@ -146,7 +157,7 @@ class FileSearch:
         tails = [_tail(name)]
         if known := _in_pdk(tails, pdk_roots() if is_pdk_root else [root]):
             return _Lookup(known, warning=_replaced(name, known))
-        return _refuse(name, f"the study's `paths` puts it at {path}", tails, place)
+        raise _missing(name, f"the study's `paths` puts it at {path}", tails, place)
 
     def _elsewhere(
         self, name: str, tails: Sequence[PurePosixPath], parent: Path, place: Place | None
@@ -214,12 +225,12 @@ def _hidden(name: str, taken: Path, beside: Path) -> str:
     return f"'{name}' is {taken}, as in ngspice, and not {beside}, which differs"
 
 
-def _refuse(
+def _missing(
     name: str, detail: str, tails: Sequence[PurePosixPath], place: Place | None
-) -> NoReturn:
+) -> MissingFileError:
     pdk = next(filter(None, (pdk_of(str(tail)) for tail in tails)), None)
     advice = "say where it is with `paths: {FOLDER IN THE DECK: FOLDER HERE}` in the study"
     if pdk and not copies(pdk, pdk_roots()):
         detail = f"{pdk.name} is not installed"
         advice = f"run `spiceyield pdk install {pdk.name}`, set PDK_ROOT, or {advice}"
-    raise MissingFileError(f"cannot find '{name}' ({detail}); {advice}", place)
+    return MissingFileError(f"cannot find '{name}' ({detail}); {advice}", place)

@@ -18,13 +18,16 @@ from tests.circuits.bench import generated, measured
         (["generator: sram_read_path", "view: layuot"], 3, "did you mean 'layout'"),
         (["generator: sense_amp", "fingers:", "  inptu: 3"], 4, "did you mean 'input'"),
         (["generator: bit_cell", "cell: {access: 130}"], 3, "circuit.cell.access"),
+        (["generator: bit_cell", "models: {pdk: sky13}"], 3, "did you mean 'sky130'"),
+        (["generator: bit_cell", "pdk: ihp", "models: {pdk: gf180}"], 3, "given twice"),
+        (["generator: bit_cell", "models: gf180"], 3, "spiceyield pdk install gf180"),
         (["generator: bit_cell", "models: {nmos: nfet}"], 3, "need a 'library' or an 'include'"),
         (["generator: bit_cell", "models: {library: x.lib}"], 3, "'section' together"),
         (["generator: bit_cell", "models:", "  include: gone.lib"], 4, "no such file"),
         (["generator: bit_cell", "models:", "  include: ${UNSET_ROOT}/x"], 4, "UNSET_ROOT"),
     ],
 )
-def test_a_mistake_is_told_with_its_line(tmp_path, lines, line, words):
+def test_a_mistake_is_told_with_its_line(tmp_path, home, lines, line, words):
     path = tmp_path / "study.yaml"
     path.write_text("\n  ".join(["circuit:", *lines]))
     with pytest.raises(InputError, match=words) as caught:
@@ -76,6 +79,13 @@ def test_other_models_are_found_from_the_study_file(tmp_path):
     deck = generate(load_study(tmp_path / "study.yaml"))
     assert "n1 w=4000n l=1000n" in deck
     assert measured(tmp_path, deck)["read_snm"] > 0.1
+
+
+def test_a_pdk_gives_defaults_that_models_may_change(pdk):
+    pdk("sky130")
+    deck = generated("bit_cell", pdk="sky130", models={"section": "ss_mm", "length": "500n"})
+    assert 'sky130.lib.spice" ss_mm' in deck
+    assert "sky130_fd_pr__nfet_01v8 w=2 l=0.5" in deck
 
 
 @pytest.mark.ngspice

@@ -10,12 +10,8 @@ SKY130_SECTION = ".lib tt\n.param mc_mm_switch=0\nr{} a 0 1\n.endl\n"
 
 
 @pytest.fixture
-def root(tmp_path, monkeypatch):
+def root(tmp_path, monkeypatch, home):
     """An empty PDK root, on a machine with no other."""
-    for name in ("PDK", "XDG_DATA_HOME", "SPICE_USERINIT_DIR"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setattr("orchestrator.files.paths._KEPT_BY_OTHERS", ("~/.ciel", "~/.volare"))
-    monkeypatch.setenv("HOME", str(tmp_path / "home"))
     monkeypatch.setenv("PDK_ROOT", str(tmp_path / "root"))
     return tmp_path / "root"
 
@@ -178,6 +174,22 @@ def test_a_mapped_root_may_have_another_layout(read, root):
     assert heads(read(f".include {name}", files, {"/foss/pdks": root})) == ["r1"]
 
 
+def test_the_bundled_decks_take_the_first_root_in_whichever_layout(read, monkeypatch):
+    name = "${PDK_ROOT}/${PDK}/libs.tech/combined/sky130.lib.spice"
+    files = {"home/.ciel/sky130A/libs.tech/combined/sky130.lib.spice": SKY130_SECTION.format(1)}
+    monkeypatch.setenv("PDK", "sky130A")
+    assert heads(read(f".lib {name} tt", files)) == ["r1"]
+    files["root/sky130/combined_models/sky130.lib.spice"] = SKY130_SECTION.format(2)
+    deck = read(f".lib {name} tt", files)
+    assert (heads(deck), deck.warnings) == (["r2"], ())
+
+
+def test_ltspices_own_parts_may_be_absent(read):
+    lines = "d1 a 0 d\n.model d d\n.lib C:\\users\\ann\\My Documents\\lib\\cmp\\standard.dio"
+    assert ["standard.dio" in text for text in read(lines, {}).warnings] == [True]
+    assert len(read(lines, {"work/sim/standard.dio": ".model 1n4148 d"}).cards) == 3
+
+
 def test_a_pdk_that_is_not_installed_is_named(read):
     with pytest.raises(InputError, match=r"tb.cir:2: .*spiceyield pdk install gf180"):
         read(".include /foss/pdks/gf180mcuD/libs.tech/ngspice/design.ngspice", {})
@@ -200,7 +212,7 @@ def test_libraries_and_data_files_are_found_like_includes(read, tmp_path):
 
 @pytest.mark.ngspice
 @pytest.mark.parametrize(("case", "metric"), [("foreign-pdk-path", "vgs"), ("sourcepath", "vout")])
-def test_shared_testbenches(shared, tmp_path, root, monkeypatch, case, metric):
+def test_shared_testbenches(shared, tmp_path, root, no_report, monkeypatch, case, metric):
     monkeypatch.setenv("PDK_ROOT", str(shared / "pdk"))
     folder = shared / "faults" / "testbenches" / case
     if not folder.is_dir():
