@@ -28,6 +28,8 @@ if TYPE_CHECKING:
         save_model,
     )
     from orchestrator.joint_yield.analyse import joint
+    from orchestrator.pdk.install import install_pdks
+    from orchestrator.pdk.inventory import list_pdks
     from orchestrator.process.covariance import equivalent_covariance
     from orchestrator.process.fit import fit_process
     from orchestrator.process.what_if import what_if
@@ -61,6 +63,8 @@ _HOMES = {
     "commands.init": ("init",),
     "sampling.inputs": ("points_of",),
     "joint_yield.analyse": ("joint",),
+    "pdk.install": ("install_pdks",),
+    "pdk.inventory": ("list_pdks",),
     "sampling.progress": ("Listener",),
     "commands.replay": ("replay",),
     "report.html": ("redraw_report",),
@@ -95,7 +99,9 @@ __all__ = [
     "fuse_model",
     "fuse_yield",
     "init",
+    "install_pdks",
     "joint",
+    "list_pdks",
     "load_study",
     "open_run",
     "points_of",

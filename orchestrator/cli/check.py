@@ -37,8 +37,7 @@ def command(
             where = f" (corner {corner})" if found.study.corners else ""
             say(console, f"RMS error of one fitted cell{where}: {errors}")
 
-    files = {name: path for about in found.corners.values() for name, path in about.files.items()}
-    print_blocks(console, files_read(files))
+    print_blocks(console, files_read(found.files))
     split = by_level(found.variables)
     say(console, counted(len(found.variables), "random variable") + (split and f": {split}"))
     listed = found.variables if every else found.variables[:MOST_VARIABLES]

@@ -18,10 +18,12 @@ def command(
     """Write a starter study for a deck."""
     from orchestrator.cli.progress import warn
     from orchestrator.commands.init import init
+    from orchestrator.display.blocks import files_read, print_blocks
     from orchestrator.display.console import make_console, say
 
     starter = init(netlist, out, force=force)
     warn(*starter.warnings)
     console = make_console()
+    print_blocks(console, files_read(starter.files))
     say(console, f"Wrote {starter.path}. Give it your specs, then:")
     say(console, f"  spiceyield run {shlex.quote(str(starter.path))}")

@@ -33,6 +33,11 @@ class Check:
     """How long those would take on the `cores`."""
     warnings: tuple[str, ...]
 
+    @property
+    def files(self) -> dict[str, str]:
+        """The file that was read for each name in the deck that does not simply lead to it."""
+        return dict(item for about in self.corners.values() for item in about.files.items())
+
 
 def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) -> Check:
     """Raises if the study is invalid or its nominal does not simulate, and warns of the rest."""

@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from orchestrator.commands.check import check
@@ -24,6 +24,8 @@ class Starter:
 
     path: Path
     warnings: tuple[str, ...]
+    files: dict[str, str] = field(default_factory=dict)
+    """Where the files that the deck names were found."""
 
 
 def init(
@@ -52,10 +54,11 @@ def init(
     try:
         found = check(path)
         nominal, warnings = next(iter(found.corners.values())).nominal, found.warnings
+        files = found.files
     except SpiceYieldError as error:
-        nominal, warnings = {}, (f"the study does not run yet: {error}",)
+        nominal, files, warnings = {}, {}, (f"the study does not run yet: {error}",)
     write_atomic(path, "\n".join([head, *_specs(nominal), _REST]))
-    return Starter(path, warnings)
+    return Starter(path, warnings, files)
 
 
 def _path_from(folder: Path, file: Path) -> str:

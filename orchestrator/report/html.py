@@ -102,7 +102,7 @@ def _provenance(run: Run) -> list[PageSection]:
         "variables": by_level(run.variables),
         "circuit digest": run.about().identity[:16],
         **run.versions,
-        **run.about().files,
+        **summary.files,
     }
     study = yaml.safe_dump(
         run.study.to_json(), sort_keys=False, allow_unicode=True, default_flow_style=None

@@ -27,7 +27,7 @@ def print_summary(run: Run, console: Console) -> None:
     lines = [*qualifiers(run), *prior_lines(run.summary.details), recipe(run)]
     if found := checks(run.summary.details):
         lines.append(Line(" · ".join(f"{title} {value}" for title, value in found), "muted"))
-    lines += files_read(run.about().files)
+    lines += files_read(run.summary.files)
     print_blocks(console, [*lines, *_tables(run)])
 
 

@@ -63,6 +63,7 @@ def summarise(sampled: Sampled, warnings: Sequence[str] = ()) -> Summary:
         else None,
         worst_corner=worst if study.corners else None,
         warnings=tuple(dict.fromkeys([*warnings, *_warnings(sampled, found)])),
+        files=dict(item for each in sampled.corners.values() for item in each.about.files.items()),
         corners=corners if study.corners else {},
     )
 

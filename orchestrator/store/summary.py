@@ -115,6 +115,8 @@ class Summary(Findings):
     array: ArrayYield | None = None
     worst_corner: str | None = None
     warnings: tuple[str, ...] = ()
+    files: dict[str, str] = field(default_factory=dict)
+    """The file that was read for each name in the deck that does not simply lead to it."""
     corners: dict[str, Findings] = field(default_factory=dict)
     """Empty for a study without corners."""
     attribution: dict[str, Any] | None = None

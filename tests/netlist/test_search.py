@@ -217,7 +217,7 @@ def test_shared_testbenches(shared, tmp_path, root, no_report, monkeypatch, case
     folder = shared / "faults" / "testbenches" / case
     if not folder.is_dir():
         pytest.skip(f"needs {folder}")
-    check(init(folder / "deck.cir", tmp_path / "init.yaml").path)
+    starter = init(folder / "deck.cir", tmp_path / "init.yaml")
     summary = run(folder / "study.yaml", tmp_path / "run", samples=10, jobs=1).summary
     library, expected = folder / "models/corner.lib", 2.0
     if metric == "vgs":
@@ -225,8 +225,8 @@ def test_shared_testbenches(shared, tmp_path, root, no_report, monkeypatch, case
         cards = "i1 0 d 10u\nx1 d d 0 0 sky130_fd_pr__nfet_01v8 w=1 l=0.5"
         [expected] = plain(f".lib {library.parent}/continuous/{library.name} tt\n{cards}", "v(d)")
     assert summary.metrics[metric].nominal == pytest.approx(expected, rel=1e-6)
-    recorded = open_run(tmp_path / "run").about().files
-    assert list(recorded.values()) == [str(library.resolve())]
+    recorded = open_run(tmp_path / "run").summary.files
+    assert list(recorded.values()) == list(starter.files.values()) == [str(library.resolve())]
 
 
 def test_the_parts_of_a_binned_sky130_corner_become_its_section(read):
