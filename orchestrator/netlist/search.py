@@ -72,7 +72,10 @@ class FileSearch:
         listed = _WORD.finditer(value[1:-1] if value[0] == "(" else value)
         words = [self._substituted(word[1] or word[2] or word[3] or "") for word in listed]
         if name != "sourcepath":
-            self._variables[name] = " ".join(words)
+            text = " ".join(words)
+            # Which of a block's two values holds at a later line may turn on its branches.
+            is_certain = at_start_up or self._variables.get(name, text) == text
+            self._variables[name] = text if is_certain else f"${name}"
             return False
         # ngspice has read a deck's includes before its commands, so these must hide no file.
         folders = self._sourcepath if at_start_up else self._last_resort

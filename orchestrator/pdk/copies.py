@@ -80,9 +80,13 @@ class Copy:
         library = next(iter(self.files(self.pdk.main_file)))
         if section is None:
             return Found(library, text="")
-        body = re.search(rf"(?ims)^\.lib\s+{section}\s*$(.*?)^\.endl", read_text(library))
-        # The deck sets the switches itself, as the parts need it to.
-        return body and Found(library, _OTHER_MODELS, _SWITCH.sub("", body[1]))
+        text = read_text(library)
+        body = re.search(rf"(?ims)^\.lib\s+{section}\s*$(.*?)^\.endl", text)
+        if body is None:
+            return None
+        # The deck sets the switches itself, as the parts need it to. Blank lines keep the numbers.
+        above = "\n" * text.count("\n", 0, body.start(1))
+        return Found(library, _OTHER_MODELS, above + _SWITCH.sub("", body[1]))
 
 
 def copies(pdk: Pdk, roots: Iterable[Path]) -> list[Copy]:

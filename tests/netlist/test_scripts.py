@@ -66,6 +66,7 @@ def test_a_mode_set_before_source_holds_for_the_circuit_and_other_cards_do_not(t
         ("source c.cir; source other.cir", "", r"s.cir:4: .*other.cir, a second circuit"),
         ("source c.cir", "r9 a 0 1\n", r"s.cir:4: .*c.cir, a second circuit"),
         ("source gone.cir", "", r"s.cir:3: cannot find 'gone.cir'"),
+        ("if a; set f=c.cir; else; set f=other.cir; end; source $f", "", r"s.cir:8: cannot find"),
         ("source s.cir", "", r"s.cir:3: .*cycle"),
         ("source c.cir; alterparam r=2; reset; op; source c.cir; op", "", r"s.cir:7: .*alterparam"),
     ],
