@@ -54,7 +54,7 @@ def card() -> None:
                     f"m1 d g 0 0 {name} w=1u l=50n\n.dc vg 0 {sign} {sign / 50}\n.end\n"
                 )
                 with closing(build_model(Study(circuit=deck, temperature=celsius))) as model:
-                    [waves] = model.waveforms(point(model, {}))
+                    waves = model.waveforms(point(model, {}))
                 ax.plot(abs(waves["g"]), abs(waves["vd#branch"]), label=f"{celsius} °C")
             style.log_axis(ax)
             ax.legend(loc="lower right")
@@ -77,7 +77,7 @@ def sense_amp() -> None:
         offset = point(model, {"minput_a.vth": -(0.5**0.5), "minput_b.vth": 0.5**0.5})
         for index, (title, sigmas) in enumerate((("Nominal", 0), ("Input pair 4σ apart", 4))):
             ax = style.axes(fig, (1, 3, index), title=title, ylabel="V")
-            draw_waveforms(ax, model.waveforms(sigmas * offset)[0], "enable sense senseb out")
+            draw_waveforms(ax, model.waveforms(sigmas * offset), "enable sense senseb out")
         sigmas = np.linspace(-1, 7, 81)
         found = metrics(model, sigmas[:, None] * offset)
         ax = style.axes(fig, (1, 3, 2), title="margin, V", xlabel="input pair's mismatch, σ")
@@ -89,7 +89,7 @@ def sense_amp() -> None:
 
 def sram_read() -> None:
     with example("sram_layout") as model, picture("sram_read", 6.5) as fig:
-        [waves] = model.waveforms(point(model, {}))
+        waves = model.waveforms(point(model, {}))
         ax = style.axes(fig, title="Layout view, 16 rows", ylabel="V")
         draw_waveforms(ax, waves, "clock wl bl blb enable outb")
         ax.set_xlim(0, 1.25 * waves["time"][-1])
@@ -101,7 +101,7 @@ def bit_cell() -> None:
         for index, sigmas in enumerate(({}, weak)):
             at = point(model, sigmas)
             margin = metrics(model, at[None])["read_snm"][0]
-            read = {node: wave[:65] for node, wave in model.waveforms(at)[0].items()}
+            read = {node: wave[:65] for node, wave in model.waveforms(at).items()}
             title = f"read_snm = {margin * 1e3:.0f} mV"
             ax = style.axes(fig, (1, 2, index), title=title, xlabel="q, V", ylabel="qb, V")
             ax.plot(read["q"], read["gate_a"], read["gate_b"], read["qb"])

@@ -61,7 +61,7 @@ def agreement(quick: bool) -> None:
 
 
 def draw(flat, gates, transistors) -> None:
-    [waves] = flat.waveforms(np.zeros(len(flat.about.variables)))
+    waves = flat.waveforms(np.zeros(len(flat.about.variables)))
     with style.figure(10, 2.9) as fig:
         ax = style.axes(fig, (1, 3, 0), title="A longest path of c17", ylabel="V")
         start = waves["time"][np.flatnonzero(np.diff(waves["n3"]) < -0.01)[0]]

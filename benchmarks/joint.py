@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from oracles import joint_cases as cases
-from oracles import leakage_delay, limit_states
+from oracles import joint_cases as cases, leakage_delay, limit_states
 from oracles.calibration import calibrate
 from orchestrator.display.console import make_console, table
 from orchestrator.methods import line_sampling

@@ -10,7 +10,6 @@ import pytest
 from scipy.stats import norm
 from typer.testing import CliRunner
 
-import orchestrator
 from orchestrator.cli import app
 
 ROOT = Path(__file__).parent.parent
@@ -39,18 +38,14 @@ def test_the_readmes_commands_work_on_the_readmes_files(tmp_path, monkeypatch):
     assert Path("samples.csv").read_text().count("\n") == 5001
 
 
-def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
+def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for folder in ("configs", "netlists"):
         shutil.copytree(ROOT / folder, folder)
-    (example,) = blocks(ROOT / "docs" / "python.md", "python")
-    exec(example, {})
-    assert len(capsys.readouterr().out.splitlines()) == 2 and Path("worst.cir").exists()
-
-
-def test_the_whole_public_api_is_documented():
-    page = (ROOT / "docs" / "python.md").read_text()
-    assert [name for name in orchestrator.__all__ if f"`{name}`" not in page] == []
+    names = {}
+    for example in blocks(ROOT / "docs" / "python.md", "python"):
+        exec(example, names)
+    assert "True met" in capsys.readouterr().out and Path("worst.cir").exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -219,9 +219,10 @@ def _show(answer: "Answer", plot: Path | None, as_json: bool) -> None:
 
     warn(*answer.warnings)
     if plot is not None:
-        from orchestrator.fusion.plots import draw_answer
+        from orchestrator.display.style import save
+        from orchestrator.fusion.plots import plot_fusion
 
-        draw_answer(answer, plot)
+        save(plot_fusion(answer), plot)
     if as_json:
         typer.echo(json.dumps(answer.to_json(), indent=2))
     else:

@@ -87,9 +87,10 @@ def command(
         )
     warn(*result.warnings)
     if plot:
-        from orchestrator.joint_yield.plots import draw_surface
+        from orchestrator.display.style import save
+        from orchestrator.joint_yield.plots import plot_joint
 
-        draw_surface(result, plot)
+        save(plot_joint(result), plot)
     if as_json:
         print(json.dumps(result.to_json(), indent=2, allow_nan=False))
     else:

@@ -10,18 +10,11 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from orchestrator.display.console import make_console, percent, say
+from orchestrator.display.console import duration, make_console, percent, say
 from orchestrator.sampling.progress import Listener, Progress
 
 FIRST_LINE_SECONDS = 2.0
 LONGEST_GAP_SECONDS = 60.0
-
-
-def duration(seconds: float) -> str:
-    """`8 s`, `12 min`, `3.5 h`."""
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
 
 
 def describe(progress: Progress, seconds: float | None = None) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from orchestrator.circuits.models import require_portable
 from orchestrator.cluster import slurm
 from orchestrator.cluster.jobs import scripts_of
 from orchestrator.cluster.rounds import first_round, write_points
@@ -68,6 +69,8 @@ def submit(
     resolved, folder = _within_site_limits(resolved, listener), run_folder(resolved, out)
     with prepare(resolved, engine=engine) as prepared:
         require_something_to_sample(prepared)
+        for model in prepared.models.values():
+            require_portable(model)
         strategy = Strategy.of(prepared)
         monitor = Monitor(prepared, listener, strategy)
         submission = Submission.new(folder)

@@ -16,11 +16,12 @@ from orchestrator.sampling.prepare import (
     resolve_study,
 )
 from orchestrator.sampling.strategy import fixed_rule, validate_adaptive, validate_prior
+from orchestrator.shown import Shown
 from orchestrator.study import Study, StudyLike
 
 
-@dataclass(frozen=True, slots=True)
-class Check:
+@dataclass(frozen=True, slots=True, repr=False)
+class Check(Shown):
     """What `check` found."""
 
     study: Study

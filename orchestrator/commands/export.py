@@ -44,6 +44,12 @@ def export(run: RunLike, file: str | os.PathLike[str], *, inputs: bool = False) 
     return path
 
 
+def sample_table(run: Run, inputs: bool) -> pa.Table:
+    schema = _schema(run, inputs)
+    blocks = [block for corner in run.corners for block in _blocks(run, corner, schema, inputs)]
+    return pa.concat_tables(blocks or [schema.empty_table()])
+
+
 def _weighted(run: Run) -> bool:
     """A weight column marks rows that must not be taken for random draws, as a grid's are not."""
     return not run.study.method.traits.random

@@ -5,11 +5,12 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.circuits.models import restore_model
+from orchestrator.circuits.models import restore_deck
 from orchestrator.display.console import printable
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.files.atomic import write_atomic
@@ -19,7 +20,11 @@ from orchestrator.report.summary import limits_text
 from orchestrator.sampling.inputs import points_of
 from orchestrator.sampling.judging import meets
 from orchestrator.spice import SpiceModel
+from orchestrator.spice.waveforms import Waveforms
 from orchestrator.store import Run, RunLike, open_run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LISTED = 10
 _BLOCK = 4096
@@ -67,27 +72,68 @@ def replay(
         sample = _most_likely(run, corner)
     point = points_of(run, corner, [sample])[0]
     found = _describe(run, corner, sample, point, Path(out))
-    with contextlib.closing(restore_model(run.model_json(corner))) as model:
-        if not isinstance(model, SpiceModel):
-            raise InputError(
-                "this run is of a gate-level model, which has no deck for a sample; "
-                "`spiceyield export RUN FILE --inputs` gives the sample's variables",
-                Place(str(run.folder)),
-            )
+    with _deck_of(run, corner) as model:
         write_atomic(found.deck, model.sample_deck(point, found.header))
-        if plot is not None:
-            measured = "\n".join([*run.study.metrics.values(), run.about(corner).deck])
-            _draw(model, point, Path(plot), f"sample {sample}", signals, measured)
+    if plot is not None:
+        from orchestrator.display.style import save  # matplotlib is slow to import
+
+        save(plot_waveforms(run, sample, corner, signals=signals), Path(plot))
     return found
 
 
-def _draw(
-    model: SpiceModel, point: Floats, path: Path, title: str, signals: Sequence[str], measured: str
-) -> None:
-    from orchestrator.report.waveforms import draw_waveforms  # matplotlib is slow to import
+def waveforms(run: RunLike, sample: int | None = None, corner: str | None = None) -> Waveforms:
+    """Simulate one sample of a run again, and give its vectors as arrays.
 
-    nominal, sample = model.waveforms(np.zeros_like(point)), model.waveforms(point)
-    draw_waveforms(nominal, sample, path, title=title, signals=signals, measured=measured)
+    Args:
+        run: A run, or its directory.
+        sample: Its number, as in `Run.table`. By default, the nominal circuit.
+        corner: By default, the run's worst.
+
+    Example:
+        >>> waves = spiceyield.waveforms(run, sample=7)
+        >>> bool(waves["op1.v(out)"][0].round(9) == run.samples().metrics["out"][7].round(9))
+        True
+    """
+    run = open_run(run)
+    nominal = np.zeros(len(run.about(corner).variables))
+    point = nominal if sample is None else points_of(run, corner, [sample])[0]
+    with _deck_of(run, corner) as model:
+        return model.waveforms(point)
+
+
+def plot_waveforms(
+    run: RunLike, sample: int, corner: str | None = None, *, signals: Sequence[str] = ()
+) -> "Figure":
+    """One sample's waveforms over those of the nominal circuit.
+
+    Args:
+        run: A run, or its directory.
+        sample: Its number, as in `Run.table`.
+        corner: By default, the run's worst.
+        signals: Nodes, or currents as `i(source)`. By default, those that the metrics use and
+            then those that moved most.
+
+    Example:
+        >>> spiceyield.plot_waveforms(run, 7, signals="v(out)").savefig("waves.png")
+    """
+    from orchestrator.report.waveforms import draw_waveforms
+
+    run = open_run(run)
+    measured = "\n".join([*run.study.expressions.values(), run.about(corner).deck])
+    nominal, own = waveforms(run, None, corner), waveforms(run, sample, corner)
+    return draw_waveforms(
+        nominal, own, title=f"sample {sample}", signals=signals, measured=measured
+    )
+
+
+def _deck_of(run: Run, corner: str | None) -> contextlib.closing[SpiceModel]:
+    if (model := restore_deck(run.model_json(corner))) is None:
+        raise InputError(
+            "this run is of a gate-level model, which has no deck for a sample; "
+            "`spiceyield export RUN FILE --inputs` gives the sample's variables",
+            Place(str(run.folder)),
+        )
+    return contextlib.closing(model)
 
 
 def _worst(run: Run, metric: str, corner: str | None) -> tuple[str, int]:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from orchestrator.circuits.models import require_portable
 from orchestrator.commands.publish import publish
 from orchestrator.errors import InputError, Place, SimulationError
 from orchestrator.execution.workers import Workers, core_count, local_workers
@@ -135,4 +136,6 @@ def _workers(
         return local_workers(jobs)
     from orchestrator.execution.dask import dask_workers
 
+    for model in prepared.models.values():
+        require_portable(model)
     return dask_workers(scheduler, prepared.models.values(), listener.notice)

@@ -18,10 +18,10 @@ _SELF_LINKING = re.compile(r"(?<=[@#])(?=\w)|(?<=:)(?=//|\w+:)|(?<=www)(?=\.)", 
 def print_comparison(comparison: Comparison, console: Console) -> None:
     print_headline(console, headline(comparison))
     tables = [block for section in sections(comparison, rows=12) for block in section.blocks]
-    print_blocks(console, [*_remarks(comparison), *tables])
+    print_blocks(console, [*remarks(comparison), *tables])
 
 
-def _remarks(comparison: Comparison) -> list[Line]:
+def remarks(comparison: Comparison) -> list[Line]:
     return [*basis(comparison), *(Line(note, "unsure") for note in comparison.notes)]
 
 
@@ -42,7 +42,7 @@ def junit(comparison: Comparison) -> str:
     if not len(suite):  # CI servers take a report without tests for a broken job
         case = ElementTree.SubElement(suite, "testcase", classname="spiceyield", name="comparison")
         ElementTree.SubElement(case, "skipped", message="there is no spec to check")
-    lines = [headline(comparison), *_remarks(comparison)]
+    lines = [headline(comparison), *remarks(comparison)]
     ElementTree.SubElement(suite, "system-out").text = "\n".join(printable(str(x)) for x in lines)
     totals = {
         "tests": "testcase",
@@ -60,7 +60,7 @@ def junit(comparison: Comparison) -> str:
 def markdown(comparison: Comparison) -> str:
     """Short enough for a comment on a pull request."""
     parts = [f"### {_text(headline(comparison))}"]
-    parts.append("\n".join(f"- {_item(line)}" for line in _remarks(comparison)))
+    parts.append("\n".join(f"- {_item(line)}" for line in remarks(comparison)))
     for section in sections(comparison, rows=30):
         parts += [f"#### {section.title}", *map(_block, section.blocks)]
     return "\n\n".join(parts) + "\n"

@@ -9,6 +9,7 @@ from orchestrator.estimators.change import Judgement
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.metric_change import MetricChange
 from orchestrator.estimators.yield_change import YieldChange
+from orchestrator.shown import Shown
 from orchestrator.store.summary import strict_json
 
 FORMAT = 1
@@ -67,8 +68,8 @@ class RegressionCheck:
     judgement: Judgement
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Comparison:
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Comparison(Shown):
     base: Revision
     new: Revision
     basis: Basis

@@ -97,6 +97,13 @@ def with_interval(estimate: Estimate, show: Callable[[float], str] = percent) ->
     return f"{show(estimate.estimate)} ({interval(estimate, show)})"
 
 
+def duration(seconds: float) -> str:
+    """`8 s`, `12 min`, `3.5 h`."""
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     """`1 sample`, `2,000 samples`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from itertools import count, groupby
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from orchestrator.display.blocks import Line, PageSection
+from orchestrator.display.blocks import Block, Line, PageSection
 from orchestrator.display.console import printable
 
 _TAG = re.compile(r"<[^>]*>")
@@ -25,6 +25,21 @@ def render_page(
     sections: Sequence[PageSection],
 ) -> str:
     """A page that opens with its verdict. Every text is escaped; empty sections are left out."""
+    return _template("page.html").render(
+        title=title,
+        headline=headline,
+        lines=lines,
+        warnings=warnings,
+        sections=[section for section in sections if section.blocks],
+    )
+
+
+def render_fragment(headline: Line, warnings: Sequence[str], blocks: Sequence[Block]) -> str:
+    """The same parts as one element, for a notebook."""
+    return _template("fragment.html").render(headline=headline, warnings=warnings, blocks=blocks)
+
+
+def _template(name: str) -> Template:
     numbers = count()
     environment = Environment(
         loader=PackageLoader(__package__),
@@ -38,13 +53,7 @@ def render_page(
         (kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)
     ]
     environment.filters["inline"] = lambda svg: _inline(svg, f"f{next(numbers)}-")
-    return environment.get_template("page.html").render(
-        title=title,
-        headline=headline,
-        lines=lines,
-        warnings=warnings,
-        sections=[section for section in sections if section.blocks],
-    )
+    return environment.get_template(name)
 
 
 def _inline(svg: str, prefix: str) -> Markup:

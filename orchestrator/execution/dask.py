@@ -8,10 +8,9 @@ from typing import Any
 
 import joblib
 import numpy as np
-from numpy.typing import NDArray
 
 from orchestrator.errors import InputError, SimulationError
-from orchestrator.execution.workers import Chunk, Workers, simulate_chunk
+from orchestrator.execution.workers import AnyFloats, Chunk, Workers, simulate_chunk
 from orchestrator.model import Model
 
 try:
@@ -64,9 +63,7 @@ class _Cluster(Workers):
     def count(self) -> int:
         return max(2, sum(self._client.nthreads().values()))
 
-    def simulate(
-        self, model: Model, points: NDArray[np.float32], deliver: Callable[[Chunk], None]
-    ) -> None:
+    def simulate(self, model: Model, points: AnyFloats, deliver: Callable[[Chunk], None]) -> None:
         try:
             super().simulate(model, points, deliver)
         except (CancelledError, distributed.KilledWorker, CommClosedError) as error:
@@ -82,10 +79,10 @@ class _Cluster(Workers):
             return_as="generator_unordered",
         )
 
-    def _task(self, model: Model, start: int, points: NDArray[np.float32]) -> Any:
+    def _task(self, model: Model, start: int, points: AnyFloats) -> Any:
         # As bytes: joblib would scatter an array to one worker, with which it could be lost.
         call = joblib.delayed(_simulate)
-        return call(self._plugin, model.about.identity, start, points.tobytes())
+        return call(self._plugin, model.about.identity, start, points.astype(np.float32).tobytes())
 
 
 class _Backend(DaskDistributedBackend):  # type: ignore[misc]

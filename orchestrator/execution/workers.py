@@ -23,6 +23,8 @@ from orchestrator.errors import InputError, SimulationError
 from orchestrator.model import Model, Rows, Status
 
 SHORTEST_SECONDS = 0.01
+AnyFloats = NDArray[np.floating[Any]]
+
 MAX_JOBS = 1024
 ROUND_SECONDS = 5.0
 """About the least that a trip through an idle queue costs."""
@@ -99,16 +101,14 @@ class Workers(ABC):
         """A `joblib.Parallel` that yields results as they come."""
 
     @abstractmethod
-    def _task(self, model: Model, start: int, points: NDArray[np.float32]) -> Any:
+    def _task(self, model: Model, start: int, points: AnyFloats) -> Any:
         """A `joblib.delayed` call that gives a `Chunk`."""
 
     def accepts(self, seconds: float) -> bool:
         """Whether to take on a batch that would keep one core busy for so long."""
         return True
 
-    def simulate(
-        self, model: Model, points: NDArray[np.float32], deliver: Callable[[Chunk], None]
-    ) -> None:
+    def simulate(self, model: Model, points: AnyFloats, deliver: Callable[[Chunk], None]) -> None:
         """Hand each chunk to `deliver`, in this thread, as it finishes."""
         about = model.about
         fresh = Pace(about.seconds, self.chunk_seconds, about.least_rows)
@@ -141,7 +141,7 @@ class Cores(Workers):
             self._jobs, backend="threading", batch_size=1, return_as="generator_unordered"
         )
 
-    def _task(self, model: Model, start: int, points: NDArray[np.float32]) -> Any:
+    def _task(self, model: Model, start: int, points: AnyFloats) -> Any:
         def simulate() -> Chunk | None:
             if self.stopped.is_set():  # a simulator started now would outlive the run
                 return None

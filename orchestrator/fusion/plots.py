@@ -1,7 +1,6 @@
 """Each fused answer drawn beside the plain one and its prior."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +17,6 @@ from orchestrator.display.style import (
     engineering_axis,
     figure,
     label,
-    save,
 )
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.fusion.moments import FusedMoment
@@ -36,28 +34,32 @@ _MOST_TERMS = 12
 _NAME_ROOM = 1.3
 
 
-def draw_answer(answer: Answer, path: Path) -> None:
-    """Write the picture of `answer`, in the format that the name of `path` ends in."""
+def plot_fusion(answer: Answer) -> Figure:
+    """A fused answer beside the plain one and its prior.
+
+    Args:
+        answer: From `fuse_yield`, `fuse_mean`, `fuse_density` or `fuse_model`.
+
+    Example:
+        >>> spiceyield.plot_fusion(spiceyield.fuse_yield(0.9, (16, 20))).savefig("fused.svg")
+    """
     match answer:
         case YieldAnswer():
             with figure(5.6, 2.2) as fig:
                 _yield(fig, answer)
-                save(fig, path)
         case MeanAnswer():
             metrics = list(dict.fromkeys(column.metric for column, _ in answer.means))
             corners = len({column.corner for column, _ in answer.means})
             metrics = metrics[:_MOST_METRICS]
             with figure(10, len(metrics) * (1.6 + 0.4 * min(corners, 20))) as fig:
                 _means(fig, answer, metrics)
-                save(fig, path)
         case DensityAnswer():
             with figure(10, 3.6) as fig:
                 _density(fig, answer)
-                save(fig, path)
         case ModelAnswer():
             with figure(10, 4) as fig:
                 _model(fig, answer)
-                save(fig, path)
+    return fig
 
 
 def _bar(ax: Axes, row: float, estimate: Estimate, colour: str, name: str = "") -> None:

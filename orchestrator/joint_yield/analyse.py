@@ -123,6 +123,8 @@ def joint(
     request = Request(maximum or {}, minimum or {}, nominal or {})
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".yaml", ".yml"):
         source = resolve_study(Path(source))
+    if isinstance(source, Mapping) and np.ndim(source.get("circuit", ())) == 0:  # not a column
+        source = resolve_study(source)
     if isinstance(source, Study):
         budget = SAMPLES if samples is None else samples
         if budget < _LEAST_SAMPLES:

@@ -1,19 +1,28 @@
 """A yield surface as contours."""
 
-from pathlib import Path
+from matplotlib.figure import Figure
 
 from orchestrator.display.console import percent
-from orchestrator.display.style import INK, ORANGE, RED, axes, engineering_axis, figure, save
+from orchestrator.display.style import INK, ORANGE, RED, axes, engineering_axis, figure
+from orchestrator.errors import InputError
 from orchestrator.estimators.joint.result import JointYield
 
 _LEVELS = (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
-def draw_surface(result: JointYield, path: Path) -> None:
-    """The contours of equal yield, the limits that were asked about, and any frontier."""
+def plot_joint(result: JointYield) -> Figure:
+    """The contours of equal yield, the limits that were asked about, and any frontier.
+
+    Args:
+        result: From `joint`, with `surface=True`.
+
+    Example:
+        >>> found = spiceyield.joint(early, maximum={"a": 1, "y": 2}, surface=True)
+        >>> spiceyield.plot_joint(found).savefig("joint.png")
+    """
     surface = result.surface
     if surface is None:
-        raise ValueError("the result has no surface; pass surface=True")
+        raise InputError("the result has no surface; pass surface=True")
     grid = (surface.first_values, surface.second_values, surface.yields.T)
     with figure(6.0, 4.6) as fig:
         ax = axes(fig, title="Joint yield", xlabel=str(surface.first), ylabel=str(surface.second))
@@ -30,4 +39,4 @@ def draw_surface(result: JointYield, path: Path) -> None:
         ax.grid(False)
         engineering_axis(ax.xaxis)
         engineering_axis(ax.yaxis)
-        save(fig, path)
+        return fig

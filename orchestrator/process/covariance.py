@@ -10,7 +10,8 @@ from orchestrator.errors import InputError, did_you_mean
 from orchestrator.estimators.attribution import unit_variates
 from orchestrator.methods.influence import slopes
 from orchestrator.model import LEVELS, Model
-from orchestrator.sampling.function import open_problem
+from orchestrator.sampling.function import open_circuit
+from orchestrator.store import Run
 from orchestrator.study import StudyLike
 
 _MOST_VALUES = 4000
@@ -29,14 +30,14 @@ class Multinormal:
 
 
 def equivalent_covariance(
-    study: StudyLike, corner: str | None = None, *, match: str = "*"
+    study: StudyLike | Run, corner: str | None = None, *, match: str = "*"
 ) -> Multinormal:
     """Equations 6 to 10 of Gibson et al. for the values that the glob `match` names.
 
     Two devices covary by the levels that they share. This is exact, truncation included, for values
     that are linear in their draws; of others, it describes the line through ±1 sigma.
     """
-    with open_problem(study, corner, jobs=1) as circuit:
+    with open_circuit(study, corner, jobs=1) as circuit:
         about = circuit.about
         names = [quantity.name for quantity in about.quantities]
         chosen = np.flatnonzero([fnmatchcase(name, match.lower()) for name in names])

@@ -143,13 +143,7 @@ def _simulate(
 ) -> ByLevel:
     about = run.about(corner)
     pieces: dict[str, list[Rows]] = {level: [] for level in levels}
-    engine = "auto" if about.engine == "in-place" else about.engine
-    with open_problem(
-        run.study, corner, run.folder, jobs=jobs, engine=engine, progress=progress
-    ) as circuit:
-        if circuit.about.identity != about.identity:
-            cause = "the circuit has changed since this run; run its study again"
-            raise InputError(cause, Place(str(run.folder)))
+    with open_problem(run, corner, run.folder, jobs=jobs, progress=progress) as circuit:
         for _, points in _batches(run, corner):
             for level in levels:
                 pieces[level].append(circuit.measure(narrowed(about.variables, points, level, cut)))

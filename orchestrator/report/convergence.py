@@ -33,6 +33,11 @@ def method_section(run: Run, samples: dict[str, Samples], units: dict[str, str])
     return PageSection("The estimate", [*blocks, *_own_plots(run, corner, units)])
 
 
+def method_charts(run: Run, samples: dict[str, Samples], units: dict[str, str]) -> list[Chart]:
+    blocks = method_section(run, samples, units).blocks
+    return [block for block in blocks if isinstance(block, Chart)]
+
+
 def _convergence(run: Run, samples: dict[str, Samples]) -> Iterator[Chart]:
     summary = run.summary
     count = min(map(len, samples.values()))

@@ -9,6 +9,7 @@ from orchestrator.display.blocks import Block, Grid, Line, PageSection
 from orchestrator.display.console import by_level
 from orchestrator.display.page import render_page
 from orchestrator.display.units import units_of
+from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import write_atomic
 from orchestrator.fusion.view import run_blocks
 from orchestrator.report.convergence import method_section
@@ -32,7 +33,11 @@ _OPEN_ROWS, _MOST_ROWS = 24, 3000
 
 def redraw_report(run: RunLike, out: str | os.PathLike[str] | None = None) -> Path:
     """Write the page to `out`, by default the run's `report.html`, and return where it is."""
-    return write_report(open_run(run), None if out is None else Path(out))
+    run = open_run(run)
+    if out is None and open_run(run.folder).summary.to_json() != run.summary.to_json():
+        cause = "this folder holds another run by now; give `out` for this one's report"
+        raise InputError(cause, Place(str(run.folder)))
+    return write_report(run, None if out is None else Path(out))
 
 
 def write_report(run: Run, path: Path | None = None) -> Path:

@@ -36,21 +36,28 @@ def distributions(run: Run, samples: dict[str, Samples], units: dict[str, str]) 
     return PageSection("Distributions" if run.plain else "Simulated points", blocks)
 
 
+def metric_samples(
+    run: Run, samples: dict[str, Samples], name: str, unit: str
+) -> MetricSamples | None:
+    """At the worst few of these corners; None if it was never measured."""
+    columns = {
+        corner: samples[corner].metrics[name]
+        for corner in ranked_corners(run, name)
+        if corner in samples and np.isfinite(samples[corner].metrics.get(name, np.nan)).any()
+    }
+    worst = list(columns.items())[: _OVERLAID if run.plain else 1]
+    ordered = {corner: np.sort(values[np.isfinite(values)]) for corner, values in worst}
+    spec = run.study.specs.get(name)
+    return MetricSamples(name, unit, spec, ordered, len(worst[0][1])) if worst else None
+
+
 def _metric(
     run: Run, samples: dict[str, Samples], name: str, unit: str, *, in_full: bool
 ) -> Iterator[Block]:
-    spec = run.study.specs.get(name)
-    columns = {
-        corner: samples[corner].metrics[name]
-        for corner in ranked_corners(run, name)[: _OVERLAID if run.plain else 1]
-        if name in samples[corner].metrics and np.isfinite(samples[corner].metrics[name]).any()
-    }
-    if not columns:
+    if (spread := metric_samples(run, samples, name, unit)) is None:
         yield Line(f"No sample has a value for {name}.", "bad")
         return
-    first = next(iter(columns.values()))
-    ordered = {corner: np.sort(values[np.isfinite(values)]) for corner, values in columns.items()}
-    spread = MetricSamples(name, unit, spec, ordered, len(first))
+    ordered = spread.ordered
     low, high = spread.extent
     if high - low <= 1e-12 * abs(high):
         yield Line(f"{name} is {quantity(high, unit)} wherever it was measured.", "muted")
@@ -62,7 +69,9 @@ def _metric(
         told = (f"{quantity(value, unit)} in {counted(count, noun)}" for value, count in levels)
         yield Line(f"{name}{where} is {' and '.join(told)}.", "muted")
     elif not run.plain:
-        yield metric_plots.search_plot(name, unit, spec, first)
+        yield metric_plots.search_plot(
+            name, unit, spread.spec, samples[next(iter(ordered))].metrics[name]
+        )
     else:
         yield metric_plots.histogram(spread)
         if in_full:
@@ -97,7 +106,7 @@ def correlations(run: Run, samples: Samples, units: dict[str, str]) -> PageSecti
     note = Line(f"Spearman's rank correlation{at_worst(run)}, over {count:,} samples.", "muted")
     graded = [len(np.unique(values)) > 2 for values in columns.values()]
     drawn = [(i, j) for i, j in pairs if graded[i] and graded[j]][:3]
-    plots = [_scatter(samples, names[i], names[j], units) for i, j in drawn]
+    plots = [scatter(samples, names[i], names[j], units) for i, j in drawn]
     return PageSection("Correlations", [note, grid, *plots])
 
 
@@ -112,7 +121,7 @@ def _comparable(samples: Samples) -> dict[str, Floats]:
     return {name: v for name, v in columns.items() if np.ptp(v) > 1e-12 * np.abs(v).max()}
 
 
-def _scatter(samples: Samples, across: str, up: str, units: dict[str, str]) -> Chart:
+def scatter(samples: Samples, across: str, up: str, units: dict[str, str]) -> Chart:
     x, y, passed = samples.metrics[across][:500], samples.metrics[up][:500], samples.passed[:500]
     with style.figure(*metric_plots.SIZE) as fig:
         ax = style.axes(fig, xlabel=across, ylabel=up, left=0.9)

@@ -24,15 +24,18 @@ _MOST_CORNERS, _MOST_ATTRIBUTED = 12, 6
 def print_summary(run: Run, console: Console) -> None:
     """The verdict, then the tables behind it. Warnings are left to the caller."""
     print_headline(console, headline(run))
+    print_blocks(console, [*remarks(run), *tables(run, units_of(run))])
+
+
+def remarks(run: Run) -> list[Line]:
     lines = [*qualifiers(run), *prior_lines(run.summary.details), recipe(run)]
     if found := checks(run.summary.details):
         lines.append(Line(" · ".join(f"{title} {value}" for title, value in found), "muted"))
-    lines += files_read(run.summary.files)
-    print_blocks(console, [*lines, *_tables(run)])
+    return lines + files_read(run.summary.files)
 
 
-def _tables(run: Run) -> list[Block]:
-    summary, units, corners = run.summary, units_of(run), ranked_corners(run)
+def tables(run: Run, units: dict[str, str]) -> list[Block]:
+    summary, corners = run.summary, ranked_corners(run)
     blocks: list[Block] = []
     if summary.corners and summary.specs:
         blocks.append(corners_grid(run, corners[:_MOST_CORNERS]))

@@ -1,19 +1,17 @@
 """A sample's waveforms over those of the nominal circuit."""
 
 import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from orchestrator.display import style
 from orchestrator.errors import InputError, nearest_or_all
-
-Vectors = Mapping[str, NDArray[Any]]
-"""The results of one analysis, its scale first."""
+from orchestrator.spice.waveforms import Vectors, Waveforms, is_sweep, vector_name
 
 _PROBED = re.compile(r"\bv(?:db|m|p|r|i)?\(([^()]+)\)|\bi\(([^()]+)\)", re.I)
 _MOST_PANELS, _MOST_BARS = 6, 12
@@ -21,28 +19,27 @@ _SCALE_UNITS = {"time": "s", "frequency": "Hz"}
 
 
 def draw_waveforms(
-    nominal: Sequence[Vectors],
-    sample: Sequence[Vectors],
-    path: Path,
+    nominal: Waveforms,
+    sample: Waveforms,
     *,
     title: str,
     signals: Sequence[str] = (),
     measured: str = "",
-) -> None:
+) -> Figure:
     """A panel for each signal of each sweep, and one of bars for each operating point.
 
     Without `signals`, those that the text `measured` probes come first, then those that moved most.
     """
-    wanted = [_vector_name(signal) for signal in signals]
-    known = {_vector_name(name) for vectors in sample for name in vectors}
+    wanted = [vector_name(signal) for signal in signals]
+    known = {vector_name(name) for vectors in sample.analyses.values() for name in vectors}
     for signal, name in zip(signals, wanted, strict=True):
         if name not in known:
             advice = nearest_or_all(name, known)
             raise InputError(f"the circuit has no signal '{signal}'{advice}")
     panels: list[tuple[Vectors, Vectors, list[str]]] = []
-    for before, after in zip(nominal, sample, strict=False):
+    for before, after in zip(nominal.analyses.values(), sample.analyses.values(), strict=False):
         names = _chosen(before, after, wanted, measured)
-        groups = [[name] for name in names] if _is_sweep(after) else [names]
+        groups = [[name] for name in names] if is_sweep(after) else [names]
         panels += [(before, after, group) for group in groups if group]
     if not panels:
         raise InputError("the sample's analyses left no waveform to draw")
@@ -50,34 +47,22 @@ def draw_waveforms(
     rows = -(-len(panels) // columns)
     with style.figure(5.2 * columns, (2.5 if rows > 1 else 3.4) * rows) as fig:
         for index, (before, after, names) in enumerate(panels):
-            if _is_sweep(after):
+            if is_sweep(after):
                 ax = style.axes(fig, (rows, columns, index), title=names[0], right=0.3)
                 _sweep(ax, before, after, names[0], title, legend=index == 0)
             else:
                 heading = f"{title} less nominal"
                 ax = style.axes(fig, (rows, columns, index), title=heading, left=1.4, right=0.3)
                 _bars(ax, before, after, names)
-        style.save(fig, path)
-
-
-def _vector_name(signal: str) -> str:
-    """`v(out)` and `out` are one vector, and so are `i(v1)` and `v1#branch`."""
-    name = signal.strip().lower()
-    if probe := re.fullmatch(r"([vi])\((.+)\)", name):
-        return probe[2] if probe[1] == "v" else f"{probe[2]}#branch"
-    return name
-
-
-def _is_sweep(vectors: Vectors) -> bool:
-    return len(next(iter(vectors.values()), ())) > 1
+        return fig
 
 
 def _chosen(nominal: Vectors, sample: Vectors, wanted: list[str], measured: str) -> list[str]:
     scale = next(iter(sample), "")
-    names = [name for name in list(sample)[_is_sweep(sample) :] if name in nominal]
+    names = [name for name in list(sample)[is_sweep(sample) :] if name in nominal]
     names = [name for name in names if len(sample[name]) == len(sample[scale]) > 0]
     if wanted:
-        return [name for name in names if _vector_name(name) in wanted]
+        return [name for name in names if vector_name(name) in wanted]
     probed = set()
     for nodes, source in _PROBED.findall(measured.lower()):
         probed |= {node.strip() for node in nodes.split(",")} | {f"{source}#branch"}
@@ -89,11 +74,11 @@ def _chosen(nominal: Vectors, sample: Vectors, wanted: list[str], measured: str)
             before = np.interp(sample[scale].real, nominal[scale].real[order], before[order])
         return float(np.abs(after - before).max())
 
-    if not _is_sweep(sample):  # bars share an axis, so currents would vanish beside voltages
-        names = [name for name in names if "#" not in _vector_name(name)]
-    names = [name for name in names if "#" not in name or _vector_name(name) in probed]
-    names.sort(key=lambda name: (_vector_name(name) not in probed, -moved(name)))
-    return names[: _MOST_PANELS if _is_sweep(sample) else _MOST_BARS]
+    if not is_sweep(sample):  # bars share an axis, so currents would vanish beside voltages
+        names = [name for name in names if "#" not in vector_name(name)]
+    names = [name for name in names if "#" not in name or vector_name(name) in probed]
+    names.sort(key=lambda name: (vector_name(name) not in probed, -moved(name)))
+    return names[: _MOST_PANELS if is_sweep(sample) else _MOST_BARS]
 
 
 def _real(vector: NDArray[Any]) -> NDArray[Any]:
@@ -118,7 +103,7 @@ def _sweep(
         style.log_axis(ax, "x", ticks=6)
     else:
         ax.margins(x=0)
-    unit = "A" if _vector_name(name).endswith("#branch") else "V" if scale != "frequency" else ""
+    unit = "A" if vector_name(name).endswith("#branch") else "V" if scale != "frequency" else ""
     style.engineering_axis(ax.xaxis, _SCALE_UNITS.get(scale, ""))
     style.engineering_axis(ax.yaxis, "dB" if np.iscomplexobj(sample[name]) else unit)
     if scale not in _SCALE_UNITS:

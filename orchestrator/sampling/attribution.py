@@ -9,7 +9,7 @@ from orchestrator.arrays import Floats
 from orchestrator.estimators.attribution import Attribution, attribute_variance, unit_variates
 from orchestrator.estimators.response_surface import ResponseSurface, fit_surfaces
 from orchestrator.sampling.inputs import points_of
-from orchestrator.store import Run
+from orchestrator.store import Run, RunLike, open_run
 
 # More samples than this would not change a share in its second digit.
 _MOST_SAMPLES = 20_000
@@ -18,11 +18,12 @@ _MOST_VALUES = 10**7
 _POOR = 0.9
 
 
-def attribute(run: Run, corner: str | None = None) -> dict[str, Attribution] | None:
+def attribute(run: RunLike, corner: str | None = None) -> dict[str, Attribution] | None:
     """The shares of each metric that varies, by default at the worst corner.
 
     None for a rare-event method, whose samples say little of the bulk of the distribution.
     """
+    run = open_run(run)
     if not run.plain:
         return None
     variables = run.about(corner).variables

@@ -7,12 +7,13 @@ import numpy as np
 from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place
 from orchestrator.methods.monte_carlo import MonteCarlo
-from orchestrator.store import Run
+from orchestrator.store import RunLike, open_run
 from orchestrator.store.run import columns_of
 
 
-def points_of(run: Run, corner: str | None, indices: Ints | Sequence[int]) -> Floats:
+def points_of(run: RunLike, corner: str | None, indices: Ints | Sequence[int]) -> Floats:
     """The points that were simulated, with a column for each of `run.about(corner).variables`."""
+    run = open_run(run)
     corner, wanted = run.corner_named(corner), np.asarray(indices)
     about, count = run.about(corner), run.summary.at(corner).samples
     if len(outside := wanted[(wanted < 0) | (wanted >= count)]):

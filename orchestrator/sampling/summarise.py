@@ -132,6 +132,7 @@ def _warnings(sampled: Sampled, found: Findings) -> Iterator[str]:
                 yield sampled.strategy.prepared.at(
                     corner, f"{name} could not be measured in any sample"
                 )
+    yield from _python_warnings(sampled)
     if sampled.strategy.rule is not None and sampled.complete and found.failure is not None:
         yield from _resolution_warnings(sampled, found, found.failure)
 
@@ -152,6 +153,20 @@ def _error_warning(sampled: Sampled, found: Findings) -> str:
             f"not {percent(1 - found.failure.estimate)}"
         )
     return text + "".join(f". Commonest reason: {reason}" for reason, _ in reasons.most_common(1))
+
+
+def _python_warnings(sampled: Sampled) -> Iterator[str]:
+    """What a user's function raised would otherwise show only in the report."""
+    notes = Counter(
+        note
+        for samples in sampled.corners.values()
+        for row, note in sorted(samples.rows.notes.items())
+        if samples.rows.status[row] == Status.MISSING
+    )
+    if notes and sampled.strategy.prepared.study.python_metrics:
+        commonest, _ = notes.most_common(1)[0]
+        count = counted(notes.total(), "simulation")
+        yield f"a metric is missing in {count}. Commonest reason: {commonest}"
 
 
 def _resolution_warnings(sampled: Sampled, found: Findings, failure: Failure) -> Iterator[str]:

@@ -25,7 +25,7 @@ def add_metrics(bench: Testbench, study: Study, simulate: Simulate) -> dict[str,
     """Add the study's expressions to the testbench. Gives them by the study's own names."""
     waiting = {
         name: normalised(Card(text, study.place("metrics", name)))
-        for name, text in study.metrics.items()
+        for name, text in study.expressions.items()
     }
     added: dict[str, Result] = {}
     while waiting:
@@ -40,7 +40,7 @@ def add_metrics(bench: Testbench, study: Study, simulate: Simulate) -> dict[str,
         for name, plot in _plots_for(bench, ready, simulate).items():
             added[name] = bench.add_metric(name, waiting.pop(name), plot)
         bench.results.update((name.lower(), added[name]) for name in ready)
-    return {name: added[name] for name in study.metrics}
+    return {name: added[name] for name in study.expressions}
 
 
 def chosen_metrics(
@@ -50,7 +50,9 @@ def chosen_metrics(
     metrics, warnings = dict(added), []
     unmeasured = {n for n, r in bench.results.items() if r.vector not in nominal.plots[r.plot]}
     for name, result in added.items():
-        follows_a_gap = bench.names_in(study.metrics[name].lower()) & (unmeasured - {name.lower()})
+        follows_a_gap = bench.names_in(study.expressions[name].lower()) & (
+            unmeasured - {name.lower()}
+        )
         _check(name, result, nominal, may_be_missing=bool(follows_a_gap))
     specified = {name.lower() for name in study.specs}
     for name, result in bench.results.items():

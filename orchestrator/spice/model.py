@@ -16,8 +16,9 @@ from orchestrator.spice.batch import with_control
 from orchestrator.spice.operating_point import plausible_range
 from orchestrator.spice.pool import Pool
 from orchestrator.spice.program import ANOTHER_START, Program, safer_options
-from orchestrator.spice.protocol import Job, Vector
+from orchestrator.spice.protocol import Job
 from orchestrator.spice.supervisor import Answers, Supervisor
+from orchestrator.spice.waveforms import Recorder, Waveforms
 
 _SAME_VOLTAGE = 0.05
 _UNSETTLED = "no DC solution was found, so the operating point is from a start-up transient"
@@ -62,9 +63,12 @@ class SpiceModel:
     def simulate(self, points: Floats) -> Rows:
         return self.solved(points)[0]
 
-    def solved(self, points: Floats) -> tuple[Rows, dict[int, str]]:
+    def solved(
+        self, points: Floats, seen: dict[bytes, Waveforms] | None = None
+    ) -> tuple[Rows, dict[int, str]]:
         """The rows and, for those that had to be solved again, the options that they needed."""
         with self._pool.simulator() as simulator:
+            simulator = simulator if seen is None else Recorder(simulator, seen)
             answers, notes, retries = self._solve(simulator, self.program.formula(points))
         notes |= {row: f"solved with `{it.options}` after{it.cause}" for row, it in retries.items()}
         values = answers.values[:, self.program.metrics]
@@ -92,16 +96,25 @@ class SpiceModel:
         settings = [f"pre_{command}" for command in self.program.settings]
         return with_control(deck, [*settings, prelude, options, *rest])
 
-    def waveforms(self, point: Floats) -> list[dict[str, np.ndarray[Any, Any]]]:
-        """For each analysis of one sample, its vectors by name, the scale first."""
+    def waveforms(self, point: Floats) -> Waveforms:
+        """Of one sample, to the end of each analysis."""
         job = self.program.reloading(self._options_for(point))._replace(detail="whole")
         rows = self.program.formula(np.reshape(point, (1, -1)))
         with self._pool.simulator() as simulator:
             answers = simulator.run(job, rows, self.timeout)
         if answers.failures:
             raise SimulationError(f"the sample cannot be simulated: {answers.failures[0][1]}")
-        plots = zip(job.stages, answers.details[0].plots, strict=True)
-        return [_signals(plot) for stage, plot in plots if stage.kind == "analysis"]
+        return Waveforms.of(job.stages, answers.details[0].plots)
+
+    def traced(self, points: Floats) -> tuple[Rows, dict[int, Waveforms]]:
+        """The rows, and the waveforms of those that simulated."""
+        seen: dict[bytes, Waveforms] = {}
+        rows, retried = self.solved(points, seen)
+        filled = self.program.formula(points)
+        return rows, {
+            row: self.waveforms(points[row]) if row in retried else seen[filled[row].tobytes()]
+            for row in np.flatnonzero(rows.status < Status.ERROR).tolist()
+        }
 
     @cached_property
     def _in_place(self) -> Job:
@@ -183,16 +196,3 @@ class SpiceModel:
     def with_warnings(self, *warnings: str) -> "SpiceModel":
         self.about = replace(self.about, warnings=(*self.about.warnings, *warnings))
         return self
-
-
-def _signals(plot: dict[str, Vector]) -> dict[str, np.ndarray[Any, Any]]:
-    def is_scale(name: str) -> bool:
-        return name in ("time", "frequency") or name.endswith("-sweep")
-
-    return {
-        name: np.array(vector.real) + 1j * np.array(vector.imaginary)
-        if vector.imaginary and not is_scale(name)
-        else np.array(vector.real)
-        for name, vector in sorted(plot.items(), key=lambda item: not is_scale(item[0]))
-        if not name.startswith("sy_")
-    }

@@ -121,8 +121,8 @@ def write_study(folder: Path, manifest: Manifest, study: Study) -> None:
 
 def write_circuit(folder: Path, model: Model) -> None:
     home = layout.circuit_folder(folder, model.about.identity)
-    layout.write_json(home / "about.json", asdict(model.about), indent=None)
-    layout.write_json(home / "model.json", model.to_json(), indent=None)
+    layout.write_json(home / layout.ABOUT, asdict(model.about), indent=None)
+    layout.write_json(home / layout.MODEL, model.to_json(), indent=None)
     write_atomic(home / "deck.cir", model.about.deck)
 
 

@@ -12,6 +12,7 @@ from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import open_atomic
 from orchestrator.store.layout import REPAIR, Points, inputs_file
+from orchestrator.store.snapshot import Snapshot
 
 BLOCK_VALUES = 2**20
 
@@ -62,10 +63,10 @@ class InputDrafts:
             raise _Discarded
 
 
-def read_inputs(path: Path, indices: Ints) -> Floats:
+def read_inputs(path: Path, indices: Ints, snapshot: Snapshot | None = None) -> Floats:
     """The points of the samples `indices`."""
     try:
-        with path.open("rb") as stream:
+        with snapshot.open(path) if snapshot else path.open("rb") as stream:
             file = pq.ParquetFile(stream, page_checksum_verification=True)
             width = file.schema_arrow.field("point").type.list_size
             sizes = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
@@ -76,6 +77,8 @@ def read_inputs(path: Path, indices: Ints) -> Floats:
                 column = file.read_row_group(block, use_threads=False)["point"].combine_chunks()
                 stored = column.flatten().to_numpy().reshape(-1, width)
                 points[blocks == block] = stored[indices[blocks == block] - starts[block]]
+    except InputError:
+        raise
     except (pa.ArrowException, OSError, KeyError, ValueError):
         raise InputError(f"the file is missing or damaged; {REPAIR}", Place(str(path))) from None
     return points

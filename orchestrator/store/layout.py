@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,7 +14,6 @@ from pydantic import TypeAdapter
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import write_atomic
 from orchestrator.files.cache import digest
-from orchestrator.model import Description
 from orchestrator.store.summary import FORMAT
 
 T = TypeVar("T")
@@ -27,6 +27,7 @@ REPORT = "report.html"
 CIRCUITS = "circuits"
 SAMPLES = "samples"
 CLUSTER = "cluster"
+ABOUT, MODEL = "about.json", "model.json"
 OWN_NAMES = (MANIFEST, STUDY, SUMMARY, REPORT, CIRCUITS, SAMPLES, CLUSTER)
 
 REPAIR = "run the study again, which reuses every sample that is intact"
@@ -67,10 +68,10 @@ def write_json(path: Path, data: Any, *, indent: int | None = 2) -> None:
     write_atomic(path, json.dumps(data, indent=indent) + "\n")
 
 
-def read_json(path: Path, kind: type[T]) -> T:
+def read_json(path: Path, kind: type[T], read: Callable[[Path], bytes] = Path.read_bytes) -> T:
     """A file of the run directory, checked to be a `kind`."""
     try:
-        data = json.loads(path.read_bytes())
+        data = json.loads(read(path))
         if isinstance(data, dict) and path.name in (MANIFEST, SUMMARY):
             _refuse_newer(data.get("format"), path)
         return TypeAdapter(kind).validate_python(data)
@@ -105,9 +106,5 @@ def read_manifest(folder: Path) -> Manifest:
     return read_json(folder / MANIFEST, Manifest)
 
 
-def read_description(folder: Path, identity: str) -> Description:
-    return read_json(circuit_folder(folder, identity) / "about.json", Description)
-
-
 def read_model(folder: Path, identity: str) -> dict[str, Any]:
-    return read_json(circuit_folder(folder, identity) / "model.json", dict[str, Any])
+    return read_json(circuit_folder(folder, identity) / MODEL, dict[str, Any])

@@ -121,7 +121,7 @@ class Parts:
 
     def _read(self, path: Path) -> tuple[Keys, Rows] | None:
         try:
-            rows, extra, label = read_rows(path)
+            rows, extra, label = read_rows(path.read_bytes())
         except OSError:  # replaced or merged since it was listed; at worst it is simulated again
             return None
         except DamagedError:

@@ -40,9 +40,9 @@ def write_rows(
     write_atomic(path, sink.getvalue().to_pybytes())
 
 
-def read_rows(path: Path) -> tuple[Rows, Columns, dict[str, Any]]:
-    """The rows, extra columns and label that `write_rows` stored. Raises OSError if it is gone."""
-    source = pa.BufferReader(path.read_bytes())
+def read_rows(content: bytes) -> tuple[Rows, Columns, dict[str, Any]]:
+    """The rows, extra columns and label that `write_rows` stored."""
+    source = pa.BufferReader(content)
     try:
         table = pq.ParquetFile(source, page_checksum_verification=True).read(use_threads=False)
         columns = {name: table[name].to_numpy() for name in table.column_names if name != "note"}

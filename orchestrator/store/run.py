@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,18 @@ from numpy.typing import NDArray
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.model import Description, Variable
+from orchestrator.shown import Shown
 from orchestrator.store import layout
 from orchestrator.store.layout import Manifest
+from orchestrator.store.snapshot import Snapshot, stamp_of
 from orchestrator.store.summary import Summary
 from orchestrator.study import Study
 from orchestrator.study.origin import Origin
+
+if TYPE_CHECKING:
+    import pyarrow
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,22 +41,48 @@ class Samples:
         return len(self.status)
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """The results of a study. Where a `corner` is left out, it is the worst, or the only one."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(Shown):
+    """The results of a study. Where a `corner` is left out, it is the worst, or the only one.
+
+    It keeps its own rows, even if its folder is then moved, deleted or run into again. `print`
+    shows its answer, and so does a notebook.
+
+    Attributes:
+        folder: The run directory.
+        study: The study, as it was run.
+        summary: The answer.
+
+    Example:
+        >>> run.summary.simulations, run.corners
+        (400, ('nominal',))
+        >>> run.table().column_names
+        ['sample', 'corner', 'status', 'passed', 'out', 'settled']
+    """
 
     folder: Path
-    study: Study = field(repr=False)
-    summary: Summary = field(repr=False)
-    manifest: Manifest = field(repr=False)
-    _descriptions: dict[str, Description] = field(default_factory=dict, repr=False)
+    study: Study
+    summary: Summary
+    manifest: Manifest
+    _descriptions: dict[str, Description] = field(default_factory=dict)
+    _files: Snapshot = field(default_factory=Snapshot)
+
+    def __post_init__(self) -> None:
+        corners, folder = range(len(self.corners)), self.folder
+        homes = [layout.circuit_folder(folder, each) for each in self.manifest.corners.values()]
+        self._files.take(home / layout.ABOUT for home in homes)
+        self._files.take(layout.samples_file(folder, corner) for corner in corners)
+        self._files.take(home / layout.MODEL for home in homes)
+        self._files.take(layout.inputs_file(folder, corner) for corner in (None, *corners))
 
     @property
     def corners(self) -> tuple[str, ...]:
+        """Their names; `nominal` for a study without any."""
         return tuple(self.manifest.corners)
 
     @property
     def versions(self) -> dict[str, str]:
+        """Of ngspice, Python and the libraries that made it."""
         return self.manifest.versions
 
     @property
@@ -73,27 +106,37 @@ class Run:
         if corner is None:
             return self.summary.worst_corner or self.corners[0]
         if corner not in self.corners:
-            advice = nearest_or_all(corner, self.corners)
+            advice = nearest_or_all(str(corner), self.corners)
             raise InputError(f"the run has no corner '{corner}'{advice}", Place(str(self.folder)))
         return corner
 
     def about(self, corner: str | None = None) -> Description:
+        """The circuit at a corner: its variables, its nominal metrics and its deck."""
         corner = self.corner_named(corner)
         if corner not in self._descriptions:
-            identity = self.manifest.corners[corner]
-            self._descriptions[corner] = layout.read_description(self.folder, identity)
+            self._descriptions[corner] = self._circuit_file(corner, layout.ABOUT, Description)
         return self._descriptions[corner]
 
     def model_json(self, corner: str | None = None) -> dict[str, Any]:
-        return layout.read_model(self.folder, self.manifest.corners[self.corner_named(corner)])
+        return self._circuit_file(self.corner_named(corner), layout.MODEL, dict[str, Any])
+
+    def table(self, *, inputs: bool = False) -> "pyarrow.Table":
+        """A row for each sample at each corner, with the columns of `export`.
+
+        With `inputs`, each variable gets a column too. `to_pandas()` makes a DataFrame of it.
+        """
+        from orchestrator.commands.export import sample_table
+
+        return sample_table(self, inputs)
 
     def samples(self, corner: str | None = None) -> Samples:
+        """The samples of one corner, as arrays."""
         from orchestrator.store.rows import DamagedError, read_rows  # pyarrow is slow to import
 
         corner = self.corner_named(corner)
         path = layout.samples_file(self.folder, self.corners.index(corner))
         try:
-            rows, extra, label = read_rows(path)
+            rows, extra, label = read_rows(self._files.read(path))
             if label["identity"] != self.manifest.corners[corner]:
                 raise DamagedError
         except (DamagedError, OSError):
@@ -107,10 +150,13 @@ class Run:
         from orchestrator.store.inputs import read_inputs
 
         corner = self.corner_named(corner)
-        if not self.plain:
-            return read_inputs(layout.inputs_file(self.folder, self.corners.index(corner)), indices)
-        points = read_inputs(layout.inputs_file(self.folder, None), indices)
-        return points[:, columns_of(self.about(corner), self.variables)]
+        path = layout.inputs_file(self.folder, None if self.plain else self.corners.index(corner))
+        points = read_inputs(path, indices, self._files)
+        return points[:, columns_of(self.about(corner), self.variables)] if self.plain else points
+
+    def _circuit_file(self, corner: str, name: str, kind: type[T]) -> T:
+        home = layout.circuit_folder(self.folder, self.manifest.corners[corner])
+        return layout.read_json(home / name, kind, self._files.read)
 
 
 RunLike = Run | str | os.PathLike[str]
@@ -147,11 +193,18 @@ def open_run(path: RunLike) -> Run:
         return path
     folder = layout.home_of(Path(path))
     manifest = layout.read_manifest(folder)
-    if not (folder / layout.SUMMARY).exists():
+    if (stamp := stamp_of(folder / layout.SUMMARY)) is None:
         raise InputError(
             "this run has not finished; `spiceyield status` shows how far it is, and running the "
             "study again continues it",
             Place(str(folder)),
         )
     summary = layout.read_json(folder / layout.SUMMARY, Summary)
-    return Run(folder, read_study(folder, manifest), summary, manifest)
+    run = Run(folder, read_study(folder, manifest), summary, manifest)
+    # A new run removes the summary first, so an unchanged one vouches for the rest.
+    return run if stamp_of(folder / layout.SUMMARY) == stamp else open_run(folder)
+
+
+def is_run(path: Path) -> bool:
+    """Whether `path` is meant for a run directory, as opposed to a study or a table."""
+    return layout.home_of(path).is_dir()

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from orchestrator.estimators.estimate import Estimate
+from orchestrator.shown import Shown
 
 FORMAT = 1
 """The version of the run directory and of its summary."""
@@ -96,8 +97,8 @@ class Findings:
             object.__setattr__(self, "trusted", False)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Summary(Findings):
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Summary(Shown, Findings):
     """A whole run. With corners, `metrics`, `specs` and `details` are the worst corner's."""
 
     format: int = FORMAT

@@ -19,6 +19,7 @@ from orchestrator.study.circuit import Circuit
 from orchestrator.study.cluster import Cluster
 from orchestrator.study.corners import Corner, Temperature, expand_corners
 from orchestrator.study.methods import Method, Target
+from orchestrator.study.metrics import Metric, PythonMetric
 from orchestrator.study.origin import Origin, explain
 from orchestrator.study.values import Mistake, Number, Section, Several, UserPath, Whole
 from orchestrator.study.variation import Variation
@@ -82,9 +83,11 @@ class Study(Section):
         description="Corners by name, or as a list. Only these run, each on the same draws.",
     )
     variation: Variation = Field(default_factory=Variation, description="What is random.")
-    metrics: dict[str, str] = Field(
+    metrics: dict[str, Metric] = Field(
         default_factory=dict,
-        description="ngspice expressions by name. Each `.meas` of the deck is a metric already.",
+        description="By name: an ngspice expression, or `{python: FILE.py:FUNCTION}` for a "
+        "[function of the waveforms](python.md#metrics-in-python). Each `.meas` of the deck is a "
+        "metric already.",
     )
     specs: dict[str, Spec] = Field(
         default_factory=dict, description="Limits by metric name, in any case."
@@ -124,6 +127,15 @@ class Study(Section):
     def conditions(self) -> dict[str, Corner | None]:
         """What to simulate: the corners, or the circuit as it stands."""
         return dict(self.corners) or {NOMINAL: None}
+
+    @property
+    def expressions(self) -> dict[str, str]:
+        """The metrics that ngspice evaluates."""
+        return {name: it for name, it in self.metrics.items() if isinstance(it, str)}
+
+    @property
+    def python_metrics(self) -> dict[str, PythonMetric]:
+        return {name: it for name, it in self.metrics.items() if isinstance(it, PythonMetric)}
 
     def place(self, *keys: str | int) -> Place:
         """The file and line of a key path, or of its nearest ancestor that was written."""

@@ -60,7 +60,7 @@ def test_an_untrusted_estimate_is_never_met():
     ("arguments", "words"),
     [
         ((line, 0, SPECS), "count of 1 or more"),
-        ((line, "ab", SPECS), "list of names"),
+        ((line, ["a", ""], SPECS), "list of names"),
         ((line, ["a", "a"], SPECS), "'a' more than once"),
         ((None, 2, SPECS), "callable"),
         ((line, 2, {"othr": {"max": 1}}), "did you mean 'other'"),

@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from orchestrator.errors import InputError
 from orchestrator.files.numbers import SUFFIXES, engineering, parse_number

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from oracles import joint_cases, leakage_delay
-from oracles import limit_states as states
+from oracles import joint_cases, leakage_delay, limit_states as states
 from oracles.calibration import calibrate
 from oracles.limit_states import LimitState, named, variables
 from orchestrator.methods import line_sampling

@@ -6,7 +6,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from oracles.formula_model import Formula, run_formula
-from orchestrator import InputError, run, what_if
+from orchestrator import run, what_if
 from orchestrator.cli import app
 from orchestrator.store.parts import Parts
 
@@ -60,12 +60,13 @@ def test_the_engine_that_the_run_was_given_simulates_the_scenarios(tmp_path):
     assert (len(parts), parts.foreign) == (40, set())
 
 
-def test_a_circuit_edited_since_the_run_is_refused(tmp_path):
+def test_a_circuit_edited_since_the_run_makes_no_difference(tmp_path):
     found = run_sources(tmp_path, method={"samples": 20})
     deck = tmp_path / "sources.cir"
     deck.write_text(deck.read_text().replace("1k", "2k"))
-    with pytest.raises(InputError, match="has changed since this run"):
-        what_if(found, jobs=1)
+    [scenario] = what_if(found, ["die"], cut=1e-9, jobs=1).scenarios
+    spreads = {name: metric.std for name, metric in found.summary.metrics.items()}
+    assert scenario.simulated.std == pytest.approx(spreads)
 
 
 def test_the_command_predicts_without_a_simulator(tmp_path):

@@ -99,9 +99,11 @@ def test_a_samples_deck_prints_its_metrics_in_plain_ngspice(stage):
 
 
 def test_waveforms_come_scale_first(stage):
-    waves = stage.waveforms(normals(stage, 1)[0])
-    assert [next(iter(waves[n])) for n in (2, 4)] == ["frequency", "time"]
-    assert np.iscomplexobj(waves[2]["out"]) and waves[4]["time"][-1] == pytest.approx(5e-9)
+    waves = stage.waveforms(normals(stage, 1)[0]).analyses
+    assert [next(iter(waves[n])) for n in ("ac1", "tran1")] == ["frequency", "time"]
+    assert np.iscomplexobj(waves["ac1"]["out"]) and waves["tran1"]["time"][-1] == pytest.approx(
+        5e-9
+    )
 
 
 def test_what_alter_cannot_reach_is_reloaded_and_said():

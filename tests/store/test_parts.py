@@ -53,11 +53,11 @@ def test_the_parts_of_many_writers_merge_without_loss(tmp_path):
 def test_no_flipped_bit_changes_a_row_unnoticed(tmp_path):
     store(Parts(tmp_path, ABOUT, None), POINTS[:8])
     [path] = tmp_path.rglob("part-*")
-    intact, (rows, extra, label), noticed = path.read_bytes(), read_rows(path), 0
+    intact, (rows, extra, label), noticed = path.read_bytes(), read_rows(path.read_bytes()), 0
     for at in range(0, len(intact), 3):
         path.write_bytes(intact[:at] + bytes([intact[at] ^ 1 << at % 8]) + intact[at + 1 :])
         try:
-            other, other_extra, other_label = read_rows(path)
+            other, other_extra, other_label = read_rows(path.read_bytes())
         except DamagedError:
             noticed += 1
             continue

@@ -62,7 +62,7 @@ def _stimulus(study: Study, block: Block) -> tuple[Stimulus, tuple[str, ...]]:
 
 def _check_logic(model: SpiceModel, block: Block, stimulus: Stimulus) -> None:
     """Every output, at the end of every slot of the nominal run, against the file's own gates."""
-    waves = model.waveforms(np.zeros(len(model.about.variables)))[-1]
+    waves = model.waveforms(np.zeros(len(model.about.variables)))
     expected = block.logic.evaluate(np.array(stimulus.vectors).T)
     ends = [stimulus.start(slot + 1) for slot in range(len(stimulus.vectors))]
     for name, net in zip(block.logic.outputs, block.network.outputs, strict=True):

@@ -4,8 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from oracles import joint_cases as cases
-from oracles import leakage_delay
+from oracles import joint_cases as cases, leakage_delay
 from oracles.joint_cases import analyse
 from orchestrator.errors import InputError
 from orchestrator.estimators.estimate import Estimate

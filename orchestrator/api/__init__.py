@@ -1,0 +1,1 @@
+"""What makes the functions at home in Python: their arguments, views, plots and progress."""

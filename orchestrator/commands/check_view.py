@@ -1,0 +1,52 @@
+"""What `check` found, in words and tables."""
+
+from collections.abc import Iterator
+
+from orchestrator.commands.check import Check
+from orchestrator.display.blocks import Block, Grid, Line, Row, files_read
+from orchestrator.display.console import by_level, counted, duration, quantity
+from orchestrator.sampling.judging import meets
+
+MOST_VARIABLES = 24
+
+
+def check_blocks(found: Check, *, every: bool = False) -> Iterator[Block]:
+    """With `every`, no variable is left out."""
+    if rows := list(_metric_rows(found)):
+        grid = Grid(["corner", "metric", "nominal", "min", "max", "spec"], rows, left=2)
+        yield grid if found.study.corners else grid.without("corner")
+    for corner, about in found.corners.items():
+        if errors := ", ".join(f"{name} {error:.1%}" for name, error in about.fit_error.items()):
+            where = f" (corner {corner})" if found.study.corners else ""
+            yield Line(f"RMS error of one fitted cell{where}: {errors}")
+    yield from files_read(found.files)
+    for name, metric in found.study.python_metrics.items():
+        yield Line(f"Runs Python for {name}: {metric}", "unsure")
+    split = by_level(found.variables)
+    yield Line(counted(len(found.variables), "random variable") + (split and f": {split}"))
+    if listed := found.variables if every else found.variables[:MOST_VARIABLES]:
+        cells = [
+            (v.name, v.level, v.distribution + (f", cut at {v.truncate:g}σ" if v.truncate else ""))
+            for v in listed
+        ]
+        yield Grid(["variable", "level", "distribution"], cells, left=3)
+    if more := len(found.variables) - len(listed):
+        yield Line(f"and {more:,} more, which --all lists", "muted")
+
+
+def expected_time(found: Check) -> Line:
+    engines = " and ".join(dict.fromkeys(about.engine for about in found.corners.values()))
+    return Line(
+        f"Expected run time: {duration(found.seconds)} on {counted(found.cores, 'core')} for "
+        f"{counted(found.simulations, 'simulation')} ({found.study.method.name}, {engines} engine)"
+    )
+
+
+def _metric_rows(found: Check) -> Iterator[Row]:
+    for corner, about in found.corners.items():
+        for name, value in about.nominal.items():
+            judged: Row = ["", "", ""]
+            if spec := found.study.specs.get(name):
+                verdict = "met" if meets(spec, value) else Line("MISSED", "bad")
+                judged = [quantity(spec.min), quantity(spec.max), verdict]
+            yield [corner, name, quantity(value, digits=6), *judged]

@@ -1,0 +1,5 @@
+"""`python -m spiceyield` is `spiceyield`."""
+
+from orchestrator.cli import main
+
+main()
