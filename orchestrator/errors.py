@@ -1,6 +1,7 @@
 """The errors that a user can cause, each with the exit status that reports it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -38,6 +39,15 @@ class SimulationError(SpiceYieldError):
     """Nothing could be simulated."""
 
     exit_status = 3
+
+
+@contextmanager
+def placed_at(place: Place) -> Iterator[None]:
+    """Give this place to an `InputError` that has none."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, error.place or place) from None
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -14,6 +14,19 @@ LEVELS: tuple[Level, ...] = ("lot", "wafer", "die", "group", "device")
 
 Distribution = Literal["normal", "uniform", "two-point"]
 
+WITH_FILES = "+"
+"""In an identity, stands before the digest of the files that the simulator opens by itself."""
+
+
+def without_files(identity: str) -> str:
+    """What the first release called the same circuit, as it left those files out."""
+    return identity.partition(WITH_FILES)[0]
+
+
+def continues(identity: str, stored: str) -> bool:
+    """Whether rows that were stored under one identity belong to the circuit of another."""
+    return stored in (identity, without_files(identity))
+
 
 @dataclass(frozen=True, slots=True)
 class Variable:

@@ -185,7 +185,7 @@ def _read_parquet(path: Path) -> Table:
         with pq.ParquetFile(path) as file:
             _check_size(file.metadata.num_rows, file.metadata.num_columns, str(path))
             data = file.read()
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(f"the Parquet file is damaged: {error}", Place(str(path))) from None
     plain = [
         (name, _decoded(column.combine_chunks()))

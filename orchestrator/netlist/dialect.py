@@ -1,18 +1,22 @@
 """Text-only repairs, after which ngspice reads a deck from another tool as its author meant."""
 
 import re
+from dataclasses import dataclass
 
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, placed_at
 from orchestrator.netlist.calls import rewrite_calls
 from orchestrator.netlist.cards import Card
+from orchestrator.netlist.tolerances import with_tolerances_drawn
 
 _SIGNS = str.maketrans(
     {"µ": "u", "μ": "u", "\u03c9": "ohm", "−": "-", "–": "-", "\u2018": "'", "\u2019": "'"}
 )
 _UNREADABLE_SUFFIX = re.compile(r"(?<![\w.])[\d.]+(?:e[+-]?\d+)?[^\x00-\x7f°]\S*")
 _SPELLINGS = {".params": ".param", ".measure": ".meas", ".options": ".option", ".opt": ".option"}
-_OURS_TO_SET = re.compile(r"\s(seed\s*=\s*\S+|seedinfo|autostop(\s*=\s*\S+)?)")
-_FOREIGN = re.compile(r"\b(mc|flat|gauss|limit)\s*\(")
+_OURS_TO_SET = re.compile(r"[\s,](seed\s*=\s*[^\s,]+|seedinfo|autostop(\s*=\s*[^\s,]+)?)")
+_FOREIGN_FUNCTIONS = ("mc", "flat", "gauss", "limit", "if", "pwrs")
+_FOREIGN = re.compile(rf"(?<![\w.])({'|'.join(_FOREIGN_FUNCTIONS)})\s*\(")
+_BARE_KEYWORD = re.compile(r"(?<= )(from|to|at|td) (?=[+-]?\.?\d|[{'])")  # LTspice needs no =
 _INFIX = re.compile(
     r"^((?:\S+ ){3}\d+)(meg|[kmrunpf])(\d+)\b"
 )  # 4k7, which only LTspice's mode reads
@@ -27,6 +31,21 @@ _IGNORED = {
     ".four",
     ".width",
 }
+
+
+@dataclass(frozen=True, slots=True)
+class Quirks:
+    """Where versions and settings of ngspice read the same text differently."""
+
+    reads_atto: bool = False
+    """The suffix `a` is 1e-18, so that `1A` is not one ampere."""
+    draws_negative_spreads: bool = True
+    grounds_gnd_ports: bool = True
+
+
+def has_pspice_functions(behaviour: str) -> bool:
+    """Whether ngspice defines `if`, `pwrs` and its own `pwr` for the whole deck."""
+    return "ps" in behaviour and "a" in behaviour
 
 
 def normalised(card: Card) -> Card:
@@ -66,9 +85,13 @@ def repaired(cards: list[Card], behaviour: str) -> tuple[list[Card], list[str]]:
             case "limit", [value, low, high]:
                 clamps.append(card.place)
                 return f"min(max({value},min({low},{high})),max({low},{high}))"
+            case "if", [condition, chosen, other] if "ps" not in behaviour:
+                return f"ternary_fcn({condition},{chosen},{other})"
+            case "pwrs", [base, exponent] if "ps" not in behaviour:
+                return f"(sgn({base})*pow(abs({base}),{exponent}))"
         return None
 
-    for card in cards:
+    for card in with_tolerances_drawn(cards):
         if card.head in _IGNORED:
             continue
         if card.head == ".step":
@@ -78,14 +101,19 @@ def repaired(cards: list[Card], behaviour: str) -> tuple[list[Card], list[str]]:
             )
         head = _SPELLINGS.get(card.head, card.head)
         text = head + card.text[len(card.head) :]
-        if head == ".option" and (text := _OURS_TO_SET.sub("", text)) == head:
-            continue
+        if head == ".option":
+            text = _OURS_TO_SET.sub("", text).replace(".option,", ".option ", 1)
+            if text.rstrip(", ") == head:
+                continue
         if head == ".save":
             text = f".save all {text[6:]}"  # a study's metrics may want any vector
         if "lt" in behaviour and head[0] in "rcl":
             text = _INFIX.sub(lambda m: f"{m[1]}.{m[3]}{m[2].replace('r', '')}", text)
+        if head == ".meas":
+            text = _BARE_KEYWORD.sub(r"\1=", text)
         if _FOREIGN.search(text):
-            text = rewrite_calls(text, ("mc", "flat", "gauss", "limit"), translate)
+            with placed_at(card.place):
+                text = rewrite_calls(text, _FOREIGN_FUNCTIONS, translate)
         result.append(card if text == card.text else Card(text, card.place))
     warnings = [
         f"{place}: limit() with three arguments is read as a clamp, as in PSpice and LTspice; "

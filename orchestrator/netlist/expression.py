@@ -9,6 +9,9 @@ from orchestrator.files.numbers import SUFFIXES
 
 MAX_NESTING = 100
 
+COMMA_MISSING = "gauss?"
+"""Stands for `gauss(x, spread sigmas)`, of which ngspice makes x. Its one argument is x."""
+
 
 @dataclass(frozen=True, slots=True)
 class Call:
@@ -21,7 +24,7 @@ class Call:
 Expression = float | str | Call
 """A number, the name of a parameter, or a call."""
 
-_NUMBER = r"(\d+\.?\d*|\.\d+)(?:e([+-]?\d{1,4}))?(meg|mil|[tgkmunpf])?"
+_NUMBER = r"(\d++\.?\d*+|\.\d++)(?:e([+-]?\d{1,4}))?(meg|mil|[tgkmunpfa])?"
 _LITERAL = re.compile(rf"([+-]?){_NUMBER}\w*")
 _TOKEN = re.compile(rf"{_NUMBER}[a-z_]*|[a-z_][\w.]*|\*\*|[<>=!]=|<>|&&|\|\||\S")
 _SPELLINGS = {"**": "^", "<>": "!=", "=": "==", "{": "(", "}": ")"}
@@ -32,20 +35,24 @@ _PRECEDENCE = {
 }
 
 
-def literal(text: str) -> float | None:
-    """The value that ngspice reads from a plain number on a card; None for anything else."""
+def literal(text: str, *, atto: bool = False) -> float | None:
+    """The value that ngspice reads from a plain number on a card; None for anything else.
+
+    With `atto`, as in newer versions, the suffix `a` is 1e-18 and not a unit to pass over.
+    """
     match = _LITERAL.fullmatch(text)
     if match is None:
         return None
     sign, digits, exponent, suffix = match.groups()
     number = float(f"{sign}{digits}e{exponent or 0}")
-    return number * (25.4e-6 if suffix == "mil" else 10.0 ** SUFFIXES.get(suffix, 0))
+    power = -18 if atto and suffix == "a" else SUFFIXES.get(suffix, 0)
+    return number * (25.4e-6 if suffix == "mil" else 10.0**power)
 
 
 @lru_cache(maxsize=2**16)
-def parse(text: str) -> Expression:
+def parse(text: str, *, atto: bool = False) -> Expression:
     """The tree of an expression in lower case. Braces and quotes count as parentheses."""
-    parser = _Parser(text)
+    parser = _Parser(text, atto)
     tree = parser.conditional()
     parser.expect("")
     return tree
@@ -57,8 +64,8 @@ def unquoted(text: str) -> str:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, atto: bool) -> None:
+        self.text, self.atto = text, atto
         tokens = [_SPELLINGS.get(m[0], m[0]) for m in _TOKEN.finditer(unquoted(text))]
         self.ahead = ["", *reversed(tokens)]
         self.depth = 0
@@ -112,7 +119,7 @@ class _Parser:
             self.expect(")")
             return tree
         token = self.ahead[-1]
-        if (number := literal(token.replace("mil", "m"))) is not None:
+        if (number := literal(token.replace("mil", "m"), atto=self.atto)) is not None:
             self.ahead.pop()
             return number
         if not re.match(r"[a-z_]", token):
@@ -122,6 +129,10 @@ class _Parser:
             return token
         arguments: list[Expression] = []
         while not self.take(")"):
+            if token in ("gauss", "agauss") and len(arguments) == 2 and self.ahead[-1] != ",":
+                self.conditional()
+                self.expect(")")
+                return Call(COMMA_MISSING, (arguments[0],))
             if arguments:
                 self.expect(",")
             arguments.append(self.conditional())

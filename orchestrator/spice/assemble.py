@@ -16,6 +16,7 @@ from orchestrator.netlist.dialect import normalised
 from orchestrator.netlist.expression import literal
 from orchestrator.netlist.reader import Deck
 from orchestrator.spice.alters import Alterations, alterations, overwritten
+from orchestrator.spice.data_files import refuse_missing
 from orchestrator.spice.metrics import add_metrics, chosen_metrics
 from orchestrator.spice.nominal import is_rejected, nominal_error, run_once, solver_warnings
 from orchestrator.spice.operating_point import (
@@ -29,7 +30,7 @@ from orchestrator.spice.protocol import Job, Stage
 from orchestrator.spice.reference import SET_UP, Reference
 from orchestrator.spice.slots import Slots, escaped
 from orchestrator.spice.supervisor import Detail, Supervisor
-from orchestrator.spice.template import deck_text, write_template
+from orchestrator.spice.template import Lines, deck_text, write_template
 from orchestrator.spice.testbench import Plot, Result, Testbench
 from orchestrator.study import Study
 from orchestrator.variation.circuit import Instance
@@ -50,6 +51,7 @@ class Assembly:
     alterations: Alterations
     bench: Testbench
     warnings: list[str]
+    lines: Lines
 
 
 class Assembler:
@@ -66,6 +68,7 @@ class Assembler:
         self.warnings += _left_out(self.deck, commands, replaces=replaces)
         wanted = {name for card in commands for name in NAME.findall(card.text)}
         self.lines = write_template(self.top, self.slots, wanted=wanted, prune=prune)
+        refuse_missing(self.lines)
         cards = [line.card for line in self.top.lines if is_testbench(line.card)]
         weak = weakly_held_nodes(self.top)
         bench = Testbench(
@@ -77,7 +80,7 @@ class Assembler:
         nominal = self._simulate(bench)
         metrics, notes = chosen_metrics(bench, added, nominal, study)
         voltages = self._operating_points(bench, nominal, weak)
-        stages, reads = self._reading(bench, metrics, voltages, weak)
+        stages, reads, watched = self._reading(bench, metrics, voltages, weak, nominal)
         alters = alterations(self.top, self.slots)
         hints = _node_sets(voltages) if study.solver.warm_start else []
         program = Program(
@@ -86,9 +89,9 @@ class Assembler:
             stages=stages,
             settings=self.deck.settings,
             metrics=tuple(reads.index(result.vector) for result in metrics.values()),
-            watched=tuple(at for at, name in enumerate(reads) if name in weak),
+            watched=tuple(watched),
             supplies=tuple(
-                at for at, name in enumerate(reads) if name not in weak and name[:3] != "sy_"
+                at for at, name in enumerate(reads) if at not in watched and name[:3] != "sy_"
             ),
             plausible=range_around(v for plot in voltages.values() for v in plot.values()),
             quantities=tuple(self.slots.quantities.values()),
@@ -103,7 +106,7 @@ class Assembler:
             *overwritten(alters.targets, bench.sequence),
             *solver_warnings(nominal),
         ]
-        return Assembly(program, self.slots, metrics, alters, bench, warnings)
+        return Assembly(program, self.slots, metrics, alters, bench, warnings, self.lines)
 
     def _commands(self) -> list[Card]:
         if self.study.analysis is None:
@@ -199,16 +202,30 @@ class Assembler:
         metrics: dict[str, Result],
         voltages: dict[int, dict[str, float]],
         weak: Collection[str],
-    ) -> tuple[tuple[Stage, ...], list[str]]:
-        """The stages with the vectors that they read, and all of those in order."""
-        stages, reads = [], list[str]()
+        nominal: Detail,
+    ) -> tuple[tuple[Stage, ...], list[str], dict[int, None]]:
+        """The stages with the vectors that they read, all of those in order, and the watched."""
+        stages, reads, watched = [], list[str](), dict[int, None]()
         for number, stage in enumerate(self._stages(bench)):
             scalars = tuple(result.vector for result in metrics.values() if result.plot == number)
-            nodes = tuple(name for name in weak if name in voltages.get(number, ()))
-            nodes += tuple(extreme_nodes(voltages[number], weak)) if nodes else ()
-            stages.append(stage._replace(scalars=scalars, first_values=nodes))
-            reads += [*scalars, *nodes]
-        return tuple(stages), reads
+            is_sweep = number in voltages and bench.plots[number].kind == "dc"
+            levels, suspects = voltages.get(number, {}), weak
+            if is_sweep:
+                suspects = weakly_held_nodes(self.top, in_a_sweep=True)
+                ends = node_voltages(nominal.plots[number], -1)
+                levels = {name: max(v, ends.get(name, v), key=abs) for name, v in levels.items()}
+            nodes = tuple(name for name in suspects if name in levels)
+            nodes += tuple(extreme_nodes(levels, suspects)) if nodes else ()
+            stage = stage._replace(scalars=scalars)
+            stages.append(
+                stage._replace(extremes=nodes) if is_sweep else stage._replace(first_values=nodes)
+            )
+            reads += scalars
+            for name in nodes:
+                for _ in range(1 + is_sweep):
+                    watched |= {len(reads): None} if name in suspects else {}
+                    reads.append(name)
+        return tuple(stages), reads, watched
 
     def _early_stop(self, bench: Testbench, nominal: Detail) -> tuple[str, ...]:
         last = bench.plots[-1]

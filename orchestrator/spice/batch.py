@@ -30,6 +30,7 @@ class Batch:
     def __init__(self, candidates: Sequence[str]) -> None:
         self._program = candidates[0]
         self._log: list[str] = []
+        self._complaints: list[str] = []
         self.banner = self._start("--version").stdout
         self.plots: list[dict[str, Vector]] = []
         self.unsettled = False
@@ -49,20 +50,29 @@ class Batch:
         deck = job.deck if job.resident else job.deck.format(*row)
         Path("sample.cir").write_text(with_control(deck, commands), encoding="utf-8")
         done = self._start("-b", "sample.cir")
-        complaints = done.stderr.splitlines()
+        self._complaints = complaints = done.stderr.splitlines()
         self._log = complaints + done.stdout.splitlines()
         self.unsettled = started_up(complaints)
         if done.returncode < 0:
             raise SampleError(f"ngspice crashed (signal {-done.returncode})")
-        self.plots = [_read_raw(file, whole=job.detail == "whole") for file in files]
+        self.plots = [
+            _read_raw(file, whole=job.detail == "whole" or bool(stage.extremes))
+            for stage, file in zip(job.stages, files, strict=True)
+        ]
         for stage, plot in zip(job.stages, self.plots, strict=True):
             if stage.kind == "analysis" and (not plot or was_aborted(complaints)):
                 raise SampleError(cause_in(complaints))
             values += [_first(plot.get(name), 1) for name in stage.scalars]
             values += [_first(plot.get(name), math.inf) for name in stage.first_values]
+            for name in stage.extremes:
+                series = plot[name].real if name in plot else [math.nan]
+                values += min(series), max(series)
 
     def log(self) -> list[str]:
         return self._log
+
+    def complaints(self) -> list[str]:
+        return self._complaints
 
     def _start(self, *arguments: str) -> subprocess.CompletedProcess[str]:
         command = [self._program, *arguments]

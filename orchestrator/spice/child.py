@@ -50,7 +50,7 @@ def _serve(
     """Run the job on each row, reporting as it goes. False if ngspice is spent."""
     count, numbers = request["count"], array("d", request["rows"])
     width = len(numbers) // count
-    reads = sum(len(stage.scalars) + len(stage.first_values) for stage in job.stages)
+    reads = sum(stage.reads for stage in job.stages)
     values: list[float] = []
     failures: dict[int, str] = {}
     details: dict[int, Any] = {}
@@ -70,7 +70,7 @@ def _serve(
             values[(index - reported) * reads :] = [math.nan] * reads
         if job.detail != "none":
             plots = [{name: tuple(v) for name, v in plot.items()} for plot in simulator.plots]
-            details[index] = plots, simulator.log()
+            details[index] = plots, simulator.log(), simulator.complaints()
         if spent or index == count - 1 or time.monotonic() > due:
             data = array("d", values).tobytes()
             send(replies, (index + 1, data, failures, details, unsettled, spent))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,40 @@ from orchestrator.files.numbers import engineering
 from orchestrator.spice.assemble import Assembly
 from orchestrator.spice.nominal import run_once
 from orchestrator.spice.protocol import Job, Stage
+from orchestrator.spice.reference import without_noise
 from orchestrator.spice.supervisor import Answers, Supervisor
 
-Observed = dict[str, float]
-"""The metrics, and each node's voltage at both ends of each analysis; empty if it failed."""
 
-_FAILED = "whether it can be simulated"
+class Reading(NamedTuple):
+    """A metric, or a node's voltage at one end of an analysis."""
+
+    name: str
+    analysis: int = 0
+    """Counted from 1; 0 for a metric."""
+    at_end: bool = False
+
+    def __str__(self) -> str:
+        where = f"at the {'end' if self.at_end else 'start'} of analysis {self.analysis}"
+        return f"v({self.name}) {where}" if self.analysis else self.name
+
+
+Observed = dict[Reading, float]
+"""Empty if the point could not be simulated."""
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """Two values of one reading; without a reading, only one of two simulations succeeded."""
+
+    reading: Reading | None = None
+    ours: float = 0.0
+    theirs: float = 0.0
+
+    def __str__(self) -> str:
+        if self.reading is None:
+            return "whether it can be simulated"
+        ours, theirs = (engineering(value, digits=6) for value in (self.ours, self.theirs))
+        return f"{self.reading} ({ours} against {theirs})"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,25 +73,28 @@ class Comparer:
             self._reloaded[point.tobytes()] = self.observe(self.program.reloading(), point)
         return self._reloaded[point.tobytes()]
 
+    def run(self, job: Job, row: Floats) -> Answers:
+        steady = job._replace(deck=without_noise(job.deck))
+        return run_once(self.simulator, steady, row, self.timeout)
+
     def observe(self, job: Job, point: Floats) -> Observed:
-        row = self.program.formula(point[None])
-        return self.observed(run_once(self.simulator, job, row, self.timeout), job.stages)
+        return self.observed(self.run(job, self.program.formula(point[None])), job.stages)
 
     def observed(self, answers: Answers, stages: tuple[Stage, ...]) -> Observed:
         if answers.failures:
             return {}
         values = answers.values[0, self.program.metrics].tolist()
-        observed = dict(zip(self.assembly.metrics, values, strict=True))
+        observed = dict(zip(map(Reading, self.assembly.metrics), values, strict=True))
         plots = zip(stages, answers.details[0].plots, strict=True)
         for number, plot in enumerate((p for s, p in plots if s.kind == "analysis"), 1):
             for name, vector in plot.items():
                 if vector.is_voltage and not re.search(r"#|sy_", name):
-                    observed[f"v({name}) at the start of analysis {number}"] = vector.real[0]
-                    observed[f"v({name}) at the end of analysis {number}"] = vector.real[-1]
+                    observed[Reading(name, number)] = vector.real[0]
+                    observed[Reading(name, number, at_end=True)] = vector.real[-1]
         return observed
 
-    def difference(self, point: Floats, other: Observed, tolerance: Tolerance) -> str | None:
-        """How `other` differs from our reloaded deck at `point`, in words; None if it does not."""
+    def difference(self, point: Floats, other: Observed, tolerance: Tolerance) -> Difference | None:
+        """How `other` differs from our reloaded deck at `point`; None if it does not."""
         ours = self.reloaded(point)
         differing = self._differing(ours, other, tolerance)
         if differing and len(point):
@@ -70,26 +102,28 @@ class Comparer:
             nudge = 1e-9 * np.random.default_rng(0).standard_normal(len(point))
             for nearby in (point + nudge, point - nudge, point + 1e3 * nudge):
                 differing -= self._differing(ours, self.reloaded(nearby), tolerance)
-        name = next((name for name in (_FAILED, *ours) if name in differing), None)
-        if name is None or name == _FAILED:
-            return name
-        first, second = (engineering(each[name], digits=6) for each in (ours, other))
-        return f"{name} ({first} against {second})"
+        if None in differing:
+            return Difference()
+        return next(
+            (Difference(key, ours[key], other[key]) for key in ours if key in differing), None
+        )
 
-    def _differing(self, ours: Observed, other: Observed, tolerance: Tolerance) -> set[str]:
+    def _differing(
+        self, ours: Observed, other: Observed, tolerance: Tolerance
+    ) -> set[Reading | None]:
         if bool(ours) != bool(other):
-            return {_FAILED}
-        differing = set()
-        for name in ours.keys() & other.keys():
-            first, second = ours[name], other[name]
-            if name in self.assembly.metrics:
+            return {None}
+        differing: set[Reading | None] = set()
+        for key in ours.keys() & other.keys():
+            first, second = ours[key], other[key]
+            if not key.analysis:
                 # A metric near zero, such as an offset, is judged against how far it can move.
-                seen = [each[name] for each in self._reloaded.values() if name in each]
+                seen = [each[key] for each in self._reloaded.values() if key in each]
                 slack = tolerance.relative * np.nanmax(np.abs([0.0, *seen, second]))
                 if not self.program.formula.variables:
                     continue  # then nothing shows its scale, and nothing will be sampled
             else:
                 slack = tolerance.voltage + tolerance.relative * max(abs(first), abs(second))
             if np.isnan(first) != np.isnan(second) or abs(first - second) > slack:
-                differing.add(name)
+                differing.add(key)
         return differing

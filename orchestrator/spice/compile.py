@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -12,20 +12,25 @@ import numpy as np
 
 from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.files.cache import digest, recall, remember
-from orchestrator.model import Description
+from orchestrator.model import WITH_FILES, Description
 from orchestrator.netlist.prelude import with_prelude_written
 from orchestrator.netlist.reader import Deck, parse_deck, read_deck
 from orchestrator.spice.assemble import Assembler, Assembly
 from orchestrator.spice.comparison import Comparer
+from orchestrator.spice.data_files import contents_of
+from orchestrator.spice.effects import idle_warnings, prove_devices
 from orchestrator.spice.model import SpiceModel
 from orchestrator.spice.osdi import modules_used, require_modules, with_libraries
+from orchestrator.spice.phase import phase_warnings
 from orchestrator.spice.physical import positive_quantities, unphysical_warnings
 from orchestrator.spice.program import Program
-from orchestrator.spice.proof import TILT, choose_engine, prove_deck, reference_at
+from orchestrator.spice.proof import Proof, choose_engine
+from orchestrator.spice.reference import Reference, quirks_of
 from orchestrator.spice.supervisor import MissingSimulatorError, Supervisor
 from orchestrator.spice.testbench import with_measured_expressions
 from orchestrator.study import Corner, Netlist, Study
 from orchestrator.variation.conditions import top_scope, under_conditions
+from orchestrator.variation.scope import TOO_DEEP
 from orchestrator.variation.traps import draw_warnings
 from orchestrator.variation.vary import vary
 
@@ -42,22 +47,19 @@ def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "a
         raise InputError(f"there is no engine '{engine}'{advice}")
     corner = corner or Corner()
     try:
-        deck = under_conditions(_read(study, corner), study, corner)
+        given, deck = under_conditions(_read(study, corner), study, corner)
         modules = modules_used(deck)
         deck = with_libraries(deck, modules)
         simulator, warnings = _simulator(deck, engine, study)
         with closing(simulator):
-            key = _cache_key(deck, study, engine, simulator)
+            key = _cache_key(deck, study, corner, engine, simulator)
             if stored := recall("circuits", key):
                 return SpiceModel.from_json(stored)
             require_modules(modules, deck, simulator.kind)
-            model = _compile(deck, study, engine, simulator).with_warnings(*warnings)
+            model = _compile(given, deck, study, corner, engine, simulator)
+            model = model.with_warnings(*warnings)
     except RecursionError:
-        raise InputError(
-            "the deck's parameters or functions refer to themselves, or pass the limit of about "
-            "150 levels",
-            study.place("circuit"),
-        ) from None
+        raise InputError(f"the deck's {TOO_DEEP}", study.place("circuit")) from None
     remember("circuits", key, model.to_json())
     return model
 
@@ -88,32 +90,35 @@ def _simulator(deck: Deck, engine: str, study: Study) -> tuple[Supervisor, list[
     return simulator, []
 
 
-def _compile(deck: Deck, study: Study, engine: str, simulator: Supervisor) -> SpiceModel:
+def _compile(
+    given: Deck, deck: Deck, study: Study, corner: Corner, engine: str, simulator: Supervisor
+) -> SpiceModel:
+    """`given` is the user's deck, which `deck` is made from and is proven against."""
     timeout = study.timeout or NOMINAL_TIMEOUT
-    scope, parameters = top_scope(deck, study)
-    with ExitStack() as stack:
-        references = [
-            stack.enter_context(
-                closing(reference_at(z, deck, study, parameters, simulator.kind, timeout))
-            )
-            for z in (0.0, TILT)
-        ]
-        varied = vary(deck, scope, study, references[0])
-        assembler = Assembler(deck, varied.top, study, simulator, references[0])
-        tilted = {*scope.draws.sites, *study.variation.parameters, "temperature"}
+    with closing(Reference(given, simulator.kind, timeout)) as plain:
+        scope, parameters = top_scope(deck, study, quirks_of(simulator, timeout), plain.temperature)
+    own = [*study.variation.parameters, *["temperature"] * bool(study.variation.temperature)]
+    with closing(Proof(given, study, parameters, simulator.kind, timeout)) as proof:
+        varied = vary(deck, scope, study, corner, proof.nominal)
+        assembler = Assembler(deck, varied.top, study, simulator, proof.nominal)
         for prune in (True, False):  # if pruning changes the answer, leave more to ngspice
             assembly = assembler.assemble(prune=prune)
-            comparer = Comparer(assembly, simulator, timeout)
-            notes, error = prove_deck(comparer, references, tilted, deck)
+            comparer = Comparer(_as_written(assembly), simulator, timeout)
+            if prune:
+                prove_devices(comparer, proof.nominal, {*scope.draws.sites, *own})
+            notes, error = proof.of_deck(comparer, scope.draws.sites)
             if error is None:
                 break
         if error:
             raise error
+    if comparer.assembly is not assembly:
+        comparer = Comparer(assembly, simulator, timeout)
+    notes += [*idle_warnings(comparer, {*scope.draws.sites, *own}, own), *phase_warnings(comparer)]
     chosen, program, reasons = choose_engine(comparer, engine)
     program = replace(program, positive=positive_quantities(varied.top, assembly.slots))
     warnings = [
         *deck.warnings,
-        *draw_warnings(varied.top, program.formula.variables),
+        *draw_warnings(varied.top, program.formula.variables, deck.place.file),
         *varied.warnings,
         *unphysical_warnings(program),
         *assembly.warnings,
@@ -134,6 +139,12 @@ def _compile(deck: Deck, study: Study, engine: str, simulator: Supervisor) -> Sp
         files=dict(deck.files),
     )
     return _measured(SpiceModel(program, about, timeout), study)
+
+
+def _as_written(assembly: Assembly) -> Assembly:
+    """Without what a lopsided tolerance adds to the nominal values, which the deck knows not of."""
+    program = replace(assembly.program, formula=assembly.program.formula.without_offsets())
+    return assembly if program == assembly.program else replace(assembly, program=program)
 
 
 def _measured(model: SpiceModel, study: Study) -> SpiceModel:
@@ -162,10 +173,12 @@ def _identity(program: Program, assembly: Assembly) -> str:
     variables = [(v.name, v.distribution, v.truncate) for v in program.formula.variables]
     formula = [variables, program.formula.steps, program.formula.outputs]
     commands = [(stage.commands, stage.scalars) for stage in program.stages]
-    return digest([formula, program.deck, commands, program.settings, list(assembly.metrics)])
+    text = digest([formula, program.deck, commands, program.settings, list(assembly.metrics)])
+    contents = contents_of([program.deck], program.settings)
+    return f"{text}{WITH_FILES}{digest(contents)}" if contents else text
 
 
-def _cache_key(deck: Deck, study: Study, engine: str, simulator: Supervisor) -> str:
+def _cache_key(deck: Deck, study: Study, corner: Corner, engine: str, simulator: Supervisor) -> str:
     keys = {"analysis", "variation", "metrics", "timeout", "solver"}
     return digest(
         [
@@ -173,6 +186,8 @@ def _cache_key(deck: Deck, study: Study, engine: str, simulator: Supervisor) -> 
             [simulator.kind, simulator.version, engine],
             [(card.text, str(card.place)) for card in (*deck.cards, *deck.control)],
             [deck.settings, deck.warnings, deck.files, sorted(study.specs)],
+            contents_of((card.text for card in deck.cards), deck.settings),
+            [study.temperature, corner.temperature, deck.place.file],
             study.model_dump(mode="json", include=keys),
             [str(study.place("metrics", name)) for name in study.metrics],
         ]

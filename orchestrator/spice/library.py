@@ -75,6 +75,7 @@ class Library:
                 self._run_stage(stage, row)
                 values += [self._first(name, 1) for name in stage.scalars]
                 values += [self._first(name, math.inf) for name in stage.first_values]
+                values += [end for name in stage.extremes for end in self._extremes(name)]
                 if job.detail != "none":
                     self.plots.append(self._plot(whole=job.detail == "whole"))
         except SampleError:
@@ -89,7 +90,7 @@ class Library:
     def log(self) -> list[str]:
         return [line[7:].decode(errors="replace") for line in self._printed]
 
-    def _complaints(self, start: int = 0) -> list[str]:
+    def complaints(self, start: int = 0) -> list[str]:
         printed = self._printed[start:]
         return [line[7:].decode(errors="replace") for line in printed if line[3:6] == b"err"]
 
@@ -100,7 +101,7 @@ class Library:
         self._library.ngSpice_Circ((ctypes.c_char_p * len(lines))(*lines))
         self._loaded = deck
         if self._exited:
-            raise SpentError(cause_in(self._complaints()))
+            raise SpentError(cause_in(self.complaints()))
 
     def _run_stage(self, stage: Stage, row: Sequence[float]) -> None:
         commands = stage.commands.format(*row).encode().splitlines()
@@ -109,8 +110,8 @@ class Library:
             before = self._library.ngSpice_CurPlot()
             self._command(commands.pop(0))
             if self._library.ngSpice_CurPlot() == before:
-                raise SpentError(cause_in(self._complaints()))
-            if complaints := self._complaints(start):
+                raise SpentError(cause_in(self.complaints()))
+            if complaints := self.complaints(start):
                 if was_aborted(complaints):
                     raise SampleError(cause_in(complaints))
                 self.unsettled |= started_up(complaints)
@@ -119,9 +120,9 @@ class Library:
         for command in commands:
             self._command(command)
         if self._exited:
-            raise SpentError(cause_in(self._complaints(start)))
-        if stage.kind == "strict" and any("Error" in line for line in self._complaints(start)):
-            raise SampleError(cause_in(self._complaints(start)))
+            raise SpentError(cause_in(self.complaints(start)))
+        if stage.kind == "strict" and any("Error" in line for line in self.complaints(start)):
+            raise SampleError(cause_in(self.complaints(start)))
 
     def _first(self, name: str, most: float) -> float:
         found = self._library.ngGet_Vec_Info(name.encode())
@@ -131,6 +132,11 @@ class Library:
             if vector.complex[1] == 0:
                 return vector.complex[0]  # type: ignore[no-any-return]
         return math.nan
+
+    def _extremes(self, name: str) -> tuple[float, float]:
+        found = self._library.ngGet_Vec_Info(name.encode())
+        series = found[0].real[: found[0].size] if found and found[0].real else []
+        return min(series, default=math.nan), max(series, default=math.nan)
 
     def _plot(self, *, whole: bool) -> dict[str, Vector]:
         plot = self._library.ngSpice_CurPlot()

@@ -13,14 +13,13 @@ from orchestrator.errors import SimulationError
 from orchestrator.files.numbers import engineering
 from orchestrator.model import Description, Rows, Status
 from orchestrator.spice.batch import with_control
-from orchestrator.spice.operating_point import plausible_range
+from orchestrator.spice.operating_point import replace_false_solutions
 from orchestrator.spice.pool import Pool
-from orchestrator.spice.program import ANOTHER_START, Program, safer_options
+from orchestrator.spice.program import Program, safer_options
 from orchestrator.spice.protocol import Job
 from orchestrator.spice.supervisor import Answers, Supervisor
 from orchestrator.spice.waveforms import Recorder, Waveforms
 
-_SAME_VOLTAGE = 0.05
 _UNSETTLED = "no DC solution was found, so the operating point is from a start-up transient"
 
 
@@ -124,7 +123,7 @@ class SpiceModel:
         self, simulator: Supervisor, rows: Floats
     ) -> tuple[Answers, dict[int, str], dict[int, _Retry]]:
         program, notes, retries = self.program, dict[int, str](), dict[int, _Retry]()
-        reads = sum(len(stage.scalars) + len(stage.first_values) for stage in program.stages)
+        reads = sum(stage.reads for stage in program.stages)
         answers = Answers(np.full((len(rows), reads), np.nan))
 
         def run(job: Job, chosen: Sequence[int]) -> None:
@@ -151,29 +150,21 @@ class SpiceModel:
             else:
                 retries[row] = _Retry(safer, f": {cause}")
 
-        retries |= self._solve_doubted(simulator, rows, answers.values)
+        def again(job: Job, chosen: list[int]) -> Floats:
+            return simulator.run(job, rows[chosen], self.timeout).values
+
+        for row, false in replace_false_solutions(program, again, answers.values).items():
+            what = f"a false operating point ({engineering(false.voltage, 'V', 3)})"
+            if false.options:
+                retries[row] = _Retry(false.options, f" {what}")
+            else:
+                retries.pop(row, None)
+                answers.failures[row] = (
+                    Status.ERROR,
+                    f"the sweep jumps to {what}; use smaller steps",
+                )
         answers.failures |= impossible
         return answers, notes, retries
-
-    def _solve_doubted(
-        self, simulator: Supervisor, rows: Floats, values: Floats
-    ) -> dict[int, _Retry]:
-        """Replace the values of false operating points, and say which they were."""
-        program, retries = self.program, {}
-        voltages, (low, high) = values[:, program.watched], program.plausible
-        supplies = values[:, program.supplies]
-        lows, highs = plausible_range(supplies.min(1, initial=0), supplies.max(1, initial=0))
-        outside = (np.minimum(low, lows) > voltages.T) | (np.maximum(high, highs) < voltages.T)
-        doubted = np.flatnonzero(outside.any(axis=0)).tolist()
-        second = simulator.run(program.reloading(ANOTHER_START), rows[doubted], self.timeout)
-        for row, again in zip(doubted, second.values, strict=True):
-            after = again[list(program.watched)]
-            moved = np.abs(after - voltages[row]) > _SAME_VOLTAGE * (1 + np.abs(after))
-            if len(false := voltages[row, moved & outside[:, row]]):
-                seen = engineering(max(false, key=abs), "V", 3)
-                retries[row] = _Retry(ANOTHER_START, f" a false operating point ({seen})")
-                values[row] = again
-        return retries
 
     def _impossible(self, rows: Floats) -> dict[int, tuple[Status, str]]:
         """Rows with a value that no device can have, which ngspice might accept all the same."""

@@ -19,6 +19,8 @@ _NOISE = re.compile(
 _UNSOLVED = re.compile(
     r"singular|too small|iteration limit|convergence|stepping failed|crashed|memory", re.IGNORECASE
 )
+_OF_OTHER_TOOLS = ("stp", "uplim", "dnlim", "uplim_tanh", "dnlim_tanh")
+_DIALECT = "; ngspice has this function with `set ngbehavior=ltpsa` in a .spiceinit beside the deck"
 
 
 def run_once(simulator: Supervisor, job: Job, row: Floats, timeout: float) -> Answers:
@@ -56,7 +58,8 @@ def nominal_error(answers: Answers, lines: Lines, otherwise: Place) -> SpiceYiel
         if users:
             index = min(users, key=lambda n: abs(n - index))
         if users or (0 <= index < len(lines) and "new internal line" not in line):
-            return InputError(f"ngspice rejects this line: {said}", lines[index][1])
+            advice = _DIALECT if named and named[1] in _OF_OTHER_TOOLS else ""
+            return InputError(f"ngspice rejects this line: {said}{advice}", lines[index][1])
     return InputError(f"ngspice rejects the deck: {cause}", otherwise)
 
 
@@ -75,7 +78,4 @@ def solver_warnings(detail: Detail) -> list[str]:
         warnings.append(
             "ngspice found no DC solution, and took the operating point from a start-up transient"
         )
-    ignored = dict.fromkeys(re.findall(r"unrecognized parameter \((\w+)\) - ignored", text))
-    if ignored:
-        warnings.append(f"ngspice ignores the model parameters {', '.join(list(ignored)[:8])}")
     return warnings

@@ -1,86 +1,149 @@
-"""The start-up proof: our deck is the user's, and the fast engine gives the slow one's answers."""
+"""The start-up proof: our deck is the user's, and the fast engine gives the slow one's answers.
+
+ngspice cannot be told each draw, but the calls on one card can be given one variate. The cards
+take turns on either side of the nominal, and then all change sides, so that every draw is seen
+with both signs and no two cancel by design.
+"""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import cycle
 from typing import get_args
 
 import numpy as np
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, Place
 from orchestrator.model import Distribution, Variable
+from orchestrator.netlist.calls import RANDOM_CALL
 from orchestrator.netlist.reader import Deck
 from orchestrator.spice.assemble import Assembly
-from orchestrator.spice.comparison import OF_ROUNDING, OF_THE_SOLVER, Comparer
+from orchestrator.spice.comparison import (
+    OF_ROUNDING,
+    OF_THE_SOLVER,
+    Comparer,
+    Difference,
+    Observed,
+    Reading,
+)
 from orchestrator.spice.nominal import nominal_error
 from orchestrator.spice.program import Engine, Program
 from orchestrator.spice.reference import Reference
+from orchestrator.spice.remarks import remarks_on
 from orchestrator.spice.supervisor import Answers, Kind
 from orchestrator.study import Study
-from orchestrator.variation.conditions import with_parameters
-from orchestrator.variation.formula import Node, Value, formula_of
+from orchestrator.variation.conditions import TEMPERATURE, with_parameters, with_temperature
+from orchestrator.variation.draws import Site
+from orchestrator.variation.formula import Node, Value, formula_of, variables_of
 
-TILT = 1.3
-"""ngspice cannot be told each draw, but it can be given them all at this many sigmas."""
+TILTS = (1.3, -1.1, 0.9, -1.4, 1.2)
+"""In sigmas, for the cards and the study's parameters in turn."""
 
-
-def reference_at(
-    z: float, deck: Deck, study: Study, parameters: dict[str, Value], kind: Kind, timeout: float
-) -> Reference:
-    """The user's deck with each of its own and the study's parameters' normals at `z`."""
-    values = {
-        name: float(formula_of([value])(np.array([[z]]))[0, 0])
-        if isinstance(value, Node)
-        else value
-        for name, value in parameters.items()
-    }
-    normal = np.array(z if study.variation.netlist else 0.0)
-    variates = (float(Variable("", distribution=d).variate(normal)) for d in get_args(Distribution))
-    moved = with_parameters(deck, values, study.place("variation", "parameters"))
-    return Reference(moved, kind, timeout, tuple(variates))
+_SIDES = (0.0, 1.0, -1.0)
 
 
-def prove_deck(
-    comparer: Comparer, references: list[Reference], tilted: Collection[str], deck: Deck
-) -> tuple[list[str], InputError | None]:
-    """Compare with ngspice's own reading at the nominal point, and with every draw off centre."""
-    program = comparer.program
-    tilt = np.array([TILT * (variable.name in tilted) for variable in program.formula.variables])
-    cases = list(zip(references, [0 * tilt, tilt][: 1 + tilt.any()], strict=False))
-    with ThreadPoolExecutor(2) as threads:
-        rows = [program.formula(point[None])[0] for _, point in cases]
-        running = [
-            threads.submit(r.run, program.stages, row)
-            for (r, _), row in zip(cases, rows, strict=True)
-        ]
-        try:
-            for point in (*(point for _, point in cases), *_far_points(program)):
-                comparer.reloaded(point)
-            answers = [each.result() for each in running]
-        except BaseException:
-            for reference in references:
-                reference.close()
-            raise
-    if answers[0].failures:
-        raise nominal_error(answers[0], references[0].lines, deck.place)
-    for (reference, point), row, theirs in zip(cases, rows, answers, strict=True):
-        if theirs.failures:
-            continue  # off centre it may leave the model's bins, or simply not converge
-        what = comparer.difference(point, comparer.observed(theirs, program.stages), OF_THE_SOLVER)
-        if what:
-            return [], _blame(what, comparer.assembly, reference, row, deck)
-    nominal = comparer.reloaded(0 * tilt)
-    warnings = _measure_warnings(comparer.assembly, nominal, answers[0])
-    far = [comparer.reloaded(point) for point in _far_points(program)]
-    if comparer.assembly.metrics and far == [nominal] * 2:
-        warnings.append("the variation moves no metric and no node voltage")
-    return warnings, None
+class Proof:
+    """The user's deck in ngspice: at the nominal point, off centre, and at the mirror image."""
+
+    def __init__(
+        self, deck: Deck, study: Study, parameters: dict[str, Value], kind: Kind, timeout: float
+    ) -> None:
+        """`parameters` are the values that the study makes random."""
+        self.deck, self._study, self._parameters = deck, study, parameters
+        self._by_card = _tilts_by_card(deck)
+        names = (variable.name for value in parameters.values() for variable in variables_of(value))
+        self._by_name = dict(zip(names, cycle(TILTS[::-1])))
+        self._references = [self._reference(side, kind, timeout) for side in _SIDES]
+        self.nominal = self._references[0]
+
+    def close(self) -> None:
+        with ExitStack() as stack:
+            for reference in self._references:
+                stack.enter_context(closing(reference))
+
+    def of_deck(
+        self, comparer: Comparer, sites: Mapping[str, Site]
+    ) -> tuple[list[str], InputError | None]:
+        """Warnings, or how our deck differs. `sites` are those of the deck's own draws."""
+        program = comparer.program
+        tilt = np.array(
+            [
+                self._tilt(sites[v.name].place) if v.name in sites else self._by_name.get(v.name, 0)
+                for v in program.formula.variables
+            ]
+        )
+        points = [side * tilt for side in (_SIDES if tilt.any() else _SIDES[:1])]
+        rows = [program.formula(point[None])[0] for point in points]
+        answers = self._run_beside(comparer, points, rows)
+        if answers[0].failures:
+            raise nominal_error(answers[0], self.nominal.lines, self.deck.place)
+        nominal = comparer.reloaded(points[0])
+        warnings = remarks_on(self.nominal, answers[0].details[0], comparer.assembly, nominal)
+        cases = zip(self._references, points, rows, answers, strict=False)
+        for reference, point, row, theirs in cases:
+            if theirs.failures:
+                continue  # off centre it may leave the model's bins, or simply not converge
+            observed = comparer.observed(theirs, program.stages)
+            if what := comparer.difference(point, observed, OF_THE_SOLVER):
+                return [], _blame(what, comparer.assembly, reference, row, self.deck)
+        return [*warnings, *_measure_warnings(comparer.assembly, nominal, answers[0])], None
+
+    def _run_beside(
+        self, comparer: Comparer, points: Sequence[Floats], rows: Sequence[Floats]
+    ) -> list[Answers]:
+        """The references' answers, while our own deck is simulated at the same points."""
+        with ThreadPoolExecutor(len(rows)) as threads:
+            running = [
+                threads.submit(reference.run, comparer.program.stages, row)
+                for reference, row in zip(self._references, rows, strict=False)
+            ]
+            try:
+                for point in (*points, *far_points(comparer.program)):
+                    comparer.reloaded(point)
+                return [each.result() for each in running]
+            except BaseException:
+                self.close()
+                raise
+
+    def _tilt(self, place: Place) -> float:
+        return self._by_card.get(place, TILTS[0])
+
+    def _reference(self, side: float, kind: Kind, timeout: float) -> Reference:
+        values = {name: self._at(side, value) for name, value in self._parameters.items()}
+        deck, place = self.deck, self._study.place("variation")
+        if TEMPERATURE in values:
+            deck = with_temperature(deck, values.pop(TEMPERATURE), place)
+        scale = side if self._study.variation.netlist else 0.0
+        laws = [Variable("", distribution=each) for each in get_args(Distribution)]
+        variates = {
+            z: tuple(float(law.variate(np.array(scale * z))) if scale else 0.0 for law in laws)
+            for z in TILTS
+        }
+        deck = with_parameters(deck, values, place)
+        return Reference(deck, kind, timeout, lambda place: variates[self._tilt(place)])
+
+    def _at(self, side: float, value: Value) -> float:
+        if not isinstance(value, Node):
+            return value
+        formula = formula_of([value])
+        point = [side * self._by_name[variable.name] for variable in formula.variables]
+        return float(formula(np.array([point]))[0, 0])
+
+
+def _tilts_by_card(deck: Deck) -> dict[Place, float]:
+    """A call may pass through a function to another card, so those cards all keep the first."""
+    functions = {c.words[1].text for c in deck.cards if c.head == ".func" and c.words[1:]}
+    cards = [card for card in deck.cards if RANDOM_CALL.search(card.text)]
+    alike = {card.place for card in cards if functions and card.names & functions}
+    places = dict.fromkeys(card.place for card in cards if card.place not in alike)
+    return dict(zip(places, cycle(TILTS)))
 
 
 def _blame(
-    what: str, assembly: Assembly, reference: Reference, row: Floats, deck: Deck
+    what: Difference, assembly: Assembly, reference: Reference, row: Floats, deck: Deck
 ) -> InputError:
     for card in assembly.bench.sequence:
         if card.head in ("alterparam", "altermod"):
@@ -93,7 +156,7 @@ def _blame(
     return _misread_value(assembly, reference, row) or InputError(cause, deck.place)
 
 
-def _far_points(program: Program) -> list[Floats]:
+def far_points(program: Program) -> list[Floats]:
     """Points that move every variable, among those that stay in their nominal bins if any do."""
     count = len(program.formula.variables)
     draws = np.random.default_rng(0).standard_normal((2, 200 if program.choices else 1, count))
@@ -123,15 +186,15 @@ def choose_engine(comparer: Comparer, engine: str) -> tuple[Engine, Program, lis
     return "reload", program, [f"each sample is loaded afresh, which is slower: {obstacle}"]
 
 
-def _in_place_difference(comparer: Comparer, program: Program) -> str | None:
+def _in_place_difference(comparer: Comparer, program: Program) -> Difference | None:
     job = program.in_place()
     # The nominal point comes last, to show that nothing stays behind from the others.
-    for point in (*_far_points(program), np.zeros(len(program.formula.variables))):
+    for point in (*far_points(program), np.zeros(len(program.formula.variables))):
         if program.formula(point[None])[:, program.choices].any():
             continue
         observed = comparer.observe(job, point)
         if program.early_stop:
-            observed = {name: value for name, value in observed.items() if "the end" not in name}
+            observed = {key: value for key, value in observed.items() if not key.at_end}
         if what := comparer.difference(point, observed, OF_ROUNDING):
             return what
     return None
@@ -154,7 +217,7 @@ def _misread_value(assembly: Assembly, reference: Reference, row: Floats) -> Inp
     return None
 
 
-def _measure_warnings(assembly: Assembly, ours: Mapping[str, float], theirs: Answers) -> list[str]:
+def _measure_warnings(assembly: Assembly, ours: Observed, theirs: Answers) -> list[str]:
     """Where the deck's own `.meas` cards give something else than the commands made of them."""
     printed = {
         found[1]: float(found[2])
@@ -163,7 +226,7 @@ def _measure_warnings(assembly: Assembly, ours: Mapping[str, float], theirs: Ans
     }
     warnings = []
     for name, result in assembly.metrics.items():
-        value, own = ours.get(name, np.nan), printed.get(name)
+        value, own = ours.get(Reading(name), np.nan), printed.get(name)
         if result.card.head == ".meas" and own and not abs(value - own) <= 1e-3 * abs(own):
             digits = ". Measurements carry 7 digits, so take a small difference in one .meas"
             warnings.append(

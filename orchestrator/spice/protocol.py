@@ -28,6 +28,12 @@ class Stage(NamedTuple):
     """What fails the sample: its first command, an analysis; any error at all; or nothing."""
     scalars: tuple[str, ...] = ()
     first_values: tuple[str, ...] = ()
+    extremes: tuple[str, ...] = ()
+    """Of each of these, the least value and then the greatest."""
+
+    @property
+    def reads(self) -> int:
+        return len(self.scalars) + len(self.first_values) + 2 * len(self.extremes)
 
 
 class Job(NamedTuple):

@@ -22,6 +22,7 @@ import numpy as np
 from orchestrator.arrays import Floats
 from orchestrator.errors import SimulationError
 from orchestrator.model import Status
+from orchestrator.spice.memory import cap_memory, memory_limit, with_memory_advice
 from orchestrator.spice.protocol import LOADING, Job, Vector, receive, send
 
 Kind = Literal["library", "batch"]
@@ -46,6 +47,8 @@ class Detail:
 
     plots: list[dict[str, Vector]]
     log: list[str]
+    complaints: list[str] = field(default_factory=list)
+    """The part of the log that went to standard error."""
 
 
 @dataclass
@@ -84,7 +87,7 @@ class Supervisor:
 
     def run(self, job: Job, rows: Floats, timeout: float) -> Answers:
         """The job on each row, none of which may take longer than `timeout` seconds."""
-        reads = sum(len(stage.scalars) + len(stage.first_values) for stage in job.stages)
+        reads = sum(stage.reads for stage in job.stages)
         answers = Answers(np.full((len(rows), reads), np.nan))
         waiting, deaths = list(range(len(rows))), Counter[int]()
         while waiting:
@@ -135,6 +138,7 @@ class _Child:
     def __init__(self, kind: Kind, settings: tuple[str, ...]) -> None:
         self.kind, self.version = kind, ""
         self._job: Job | None = None
+        memory = memory_limit()
         try:
             # ngspice reads .spiceinit from its working folder, and BSIM writes logs there.
             self._folder = Path(tempfile.mkdtemp(prefix="spiceyield-"))
@@ -156,6 +160,7 @@ class _Child:
                     pass_fds=[theirs],
                     start_new_session=True,
                 )
+            cap_memory(self._process.pid, memory)
         except OSError as error:
             raise SimulationError(f"cannot start a simulator process: {error}") from None
         assert self._process.stdin and self._process.stdout
@@ -201,10 +206,10 @@ class _Child:
             answers.values[numbers[done:end]], done = values, end
             answers.unsettled += [numbers[row] for row in unsettled]
             for row, cause in failures.items():
-                answers.failures[numbers[row]] = Status.ERROR, cause
-            for row, (plots, log) in details.items():
+                answers.failures[numbers[row]] = Status.ERROR, with_memory_advice(cause)
+            for row, (plots, *said) in details.items():
                 vectors = [{name: Vector(*v) for name, v in plot.items()} for plot in plots]
-                answers.details[numbers[row]] = Detail(vectors, log)
+                answers.details[numbers[row]] = Detail(vectors, *said)
             if spent:
                 return done, "spent"
         return done, None

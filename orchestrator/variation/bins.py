@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from orchestrator.files.numbers import engineering
 from orchestrator.netlist.cards import Card, Field
 from orchestrator.variation.circuit import Instance, Line
 from orchestrator.variation.elaborate import fill_in
-from orchestrator.variation.formula import Graph, Node, Value, formula_of, nominal_of
+from orchestrator.variation.formula import Graph, Node, Value, nominal_of, range_of
+from orchestrator.variation.loaded import Probe
 
 EDGES = ("lmin", "lmax", "wmin", "wmax")
 _EDGE_FIELD = re.compile(r"(?<=[ (,])[lw]m(?:in|ax) ?= ?(?:\{[^{}]*\}|'[^']*'|[^\s,)]+)")
@@ -20,14 +20,6 @@ _EDGE_FIELD = re.compile(r"(?<=[ (,])[lw]m(?:in|ax) ?= ?(?:\{[^{}]*\}|'[^']*'|[^
 _FIRST_MODEL_WORD = dict.fromkeys("an", 2) | dict.fromkeys("viefghbk", 10**6)
 _SLACK = 1e-9  # ngspice counts a size within 1 nm of a bin as inside it
 _REACH = 12.0  # in sigmas: bins that a random size cannot reach within this are left out
-
-
-class Probe(Protocol):
-    """Asks ngspice about a device of the nominal circuit; None if it has no such parameter."""
-
-    def instance_value(self, device: str, parameter: str) -> float | None: ...
-
-    def model_value(self, device: str, parameter: str) -> float | None: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,14 +61,14 @@ class ModelBinder:
         length, width = self._size(device)
         bins = self._bins_of(owner, cards)
         home = self._nominal_bin(device, bins, nominal_of(length), nominal_of(width))
-        lengths, widths = _range(length), _range(width)
+        lengths, widths = range_of(length, _REACH), range_of(width, _REACH)
         reached = [home]
         if isinstance(length, Node) or isinstance(width, Node):
             reached += [b for b in reversed(bins) if b is not home and b.meets(lengths, widths)]
             # A size beyond every bin, as half of all minimum lengths are, keeps the outermost.
             lmin, wmin = (min(b.edges[i] for b in reached) for i in (0, 2))
             lmax, wmax = (max(b.edges[i] for b in reached) for i in (1, 3))
-            near = (*_range(length, 4), *_range(width, 4))
+            near = (*range_of(length, 4), *range_of(width, 4))
             if (
                 near[0] < lmin - _SLACK
                 or near[2] < wmin - _SLACK
@@ -182,17 +174,6 @@ def _use(owner: Instance, card: Card, *, binned: bool) -> Line:
 def _edges_only(card: Card) -> Card:
     """A card with just the limits of a bin, since parsing hundreds of whole ones is slow."""
     return Card(" ".join(["edges", *_EDGE_FIELD.findall(card.text)]), card.place)
-
-
-def _range(size: Value, sigmas: float = _REACH) -> tuple[float, float]:
-    if not isinstance(size, Node):
-        return size, size
-    formula = formula_of([size])
-    axes = np.eye(len(formula.variables))
-    slopes = formula(axes)[:, 0] - size.nominal
-    steepest = slopes / (np.linalg.norm(slopes) or 1.0)
-    values = formula(sigmas * np.vstack([axes, -axes, steepest, -steepest]))
-    return float(np.nanmin(values)), float(np.nanmax(values))
 
 
 def _sized_at(device: Line) -> Place:

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from orchestrator.netlist.cards import Card, Field
 from orchestrator.netlist.expression import literal
 from orchestrator.netlist.hierarchy import Definition
+from orchestrator.netlist.tolerances import OWN_MODEL
 from orchestrator.variation.behavioural import Pieces
 from orchestrator.variation.draws import Site
 from orchestrator.variation.formula import Value, nominal_of
 from orchestrator.variation.scope import Scope
+
+GROUND = ("0", "gnd")
 
 
 @dataclass(eq=False)
@@ -27,6 +30,15 @@ class Instance:
     used_models: "dict[object, Line]" = field(default_factory=dict)
     """Those cards that a device uses, and the copies that single devices need."""
     wraps_one_device: bool = False
+    ports: dict[str, str] = field(default_factory=dict)
+    """By the name of each port, the node that it is tied to."""
+    global_nodes: frozenset[str] = frozenset()
+
+    def node(self, local: str) -> str:
+        """What ngspice calls a node of this instance."""
+        if local in GROUND:
+            return "0"
+        return local if local in self.global_nodes else self.ports.get(local) or self.name_of(local)
 
     def name_of(self, local: str) -> str:
         return f"{self.scope.path}.{local}" if self.parent else local
@@ -80,7 +92,12 @@ class Line:
     @property
     def count(self) -> float:
         """The nominal value of its `m=`."""
-        return nominal_of(self.value(self.field("m")) or 1.0) if "m" in self.card.keyed else 1.0
+        return self.nominal("m") or 1.0
+
+    def nominal(self, key: str) -> float | None:
+        """The nominal value of a `key=`, if the card has one that we can evaluate."""
+        value = self.value(self.card.keyed[key]) if key in self.card.keyed else None
+        return None if value is None else nominal_of(value)
 
     def site(self, label: str) -> Site:
         instance, place = self.instance, self.card.place
@@ -89,6 +106,9 @@ class Line:
         if self.card.head == ".model":
             # Inside an instance the bin is left out, so that resizing keeps the names.
             name = self.card.words[1].text
+            if name.startswith(OWN_MODEL):
+                device = instance.name_of(name.removeprefix(OWN_MODEL))
+                return Site(device, label, place, device)
             owner = instance.name_of(name.partition(".")[0]) if instance.parent else name
             return Site(owner, label, place, instance.scope.path)
         if self.card.head[0] == ".":
@@ -105,9 +125,9 @@ class Line:
         if field in self.edits:
             edit = self.edits[field]
             return None if isinstance(edit, list) else edit
-        if (number := literal(field.text)) is not None:
-            return number
         scope = self.instance.scope
+        if (number := literal(field.text, atto=scope.draws.quirks.reads_atto)) is not None:
+            return number
         if not field.text or scope.is_live(field.text):
             return None
         return scope.value(field.text, self.site(field.key or "value"))

@@ -1,36 +1,48 @@
 """A study's parameters and temperature, written into the deck and made random."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 from orchestrator.errors import InputError, Place, did_you_mean
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.control import first_analysis
+from orchestrator.netlist.dialect import Quirks
 from orchestrator.netlist.hierarchy import Definition, definitions
+from orchestrator.netlist.macros import without_macros
 from orchestrator.netlist.reader import Deck
 from orchestrator.study import Corner, Study
 from orchestrator.variation.draws import Draws, Site
+from orchestrator.variation.elaborate import check_limits
 from orchestrator.variation.formula import Graph, Value, nominal_of
+from orchestrator.variation.loaded import as_loaded
 from orchestrator.variation.marginals import marginal
 from orchestrator.variation.scope import Scope
 
 TEMPERATURE = "sy_temperature"
 """The parameter that carries the study's temperature."""
 
-_SETS_TEMPERATURE = re.compile(r"(options?|set)\b.* temp ?=|dc .*\btemp\b", re.IGNORECASE)
+_SETS_TEMPERATURE = re.compile(r"(options?|set)\b.*[ ,]temp ?=|dc .*\btemp\b", re.IGNORECASE)
 _TEMPER = re.compile(r"\btemper\b")
-_TEMPERATURE_OPTION = re.compile(r" temp ?= ?(\{[^}]*\}|'[^']*'|\S+)")
+_TEMPERATURE_OPTION = re.compile(r"(?<=[ ,])temp ?= ?(\{[^}]*\}|'[^']*'|[^\s,]+)[ ,]*")
 
 
 def with_parameters(deck: Deck, values: Mapping[str, float], place: Place) -> Deck:
-    """The deck with these top-level parameters; in ngspice the last definition wins."""
+    """The deck with these top-level parameters; in ngspice the last plain definition wins."""
     cards = (Card(f".param {name}={value!r}", place) for name, value in values.items())
-    return replace(deck, cards=(*deck.cards, *cards))
+    return replace(deck, cards=(*without_macros(deck.cards, values), *cards))
 
 
-def under_conditions(deck: Deck, study: Study, corner: Corner) -> Deck:
-    """The deck at the study's parameters and temperature, or at the corner's."""
+def with_temperature(deck: Deck, temperature: float | str, place: Place) -> Deck:
+    """The deck at this temperature; in ngspice the last `.temp` beats all else."""
+    return replace(deck, cards=(*deck.cards, Card(f".temp {temperature}", place)))
+
+
+def under_conditions(deck: Deck, study: Study, corner: Corner) -> tuple[Deck, Deck]:
+    """The deck at the study's parameters and temperature, or at the corner's.
+
+    First as the user would edit it, for the proof; then as we need it, to vary the temperature.
+    """
     for section in corner.sections:
         if section.lower() not in deck.sections:
             advice = did_you_mean(section.lower(), deck.sections)
@@ -45,15 +57,17 @@ def under_conditions(deck: Deck, study: Study, corner: Corner) -> Deck:
             deck = with_parameters(deck, {name.lower(): value}, place)
     temperature = study.temperature if corner.temperature is None else corner.temperature
     overwrites = _temper_overwrites_altermod(deck, study)
+    given, place = deck, study.place("temperature")
     if temperature is not None or study.variation.temperature or overwrites:
-        deck = _at_temperature(deck, temperature, study.place("temperature"))
+        deck, overruling = _at_temperature(deck, temperature, place)
+        given = with_temperature(given, overruling, place) if overruling else given
     if overwrites:
         cards = (
             Card(_TEMPER.sub(TEMPERATURE, card.text), card.place) if card.head == ".model" else card
             for card in deck.cards
         )
-        deck = replace(deck, cards=tuple(cards))
-    return replace(deck, warnings=(*deck.warnings, *_overruled(deck, study, corner)))
+        given = deck = replace(deck, cards=tuple(cards))  # a repair, so the proof has it too
+    return given, replace(deck, warnings=(*deck.warnings, *_overruled(deck, study, corner)))
 
 
 def _overruled(deck: Deck, study: Study, corner: Corner) -> Iterator[str]:
@@ -77,17 +91,23 @@ def _overruled(deck: Deck, study: Study, corner: Corner) -> Iterator[str]:
             yield f"'{text}' overrules the study's temperature from there on"
 
 
-def top_scope(deck: Deck, study: Study) -> tuple[Scope, dict[str, Value]]:
-    """The deck's top-level parameters, and the values of those that the study makes random."""
+def top_scope(
+    deck: Deck, study: Study, quirks: Quirks, temperature: Callable[[], float]
+) -> tuple[Scope, dict[str, Value]]:
+    """The deck's top-level parameters, and the values of those that the study makes random.
+
+    `temperature` asks ngspice for the nominal one.
+    """
     top, variation = definitions(deck.cards), study.variation
     random = {name for name, parameter in top.parameters.items() if parameter.draws}
     shared = random if variation.share == "all" else set(variation.share)
     for name in shared - random:
         cause = f"'{name}' is not a top-level .param that calls a random function"
         raise InputError(cause + did_you_mean(name, random), study.place("variation", "share"))
+    check_limits(top)
     graph = Graph()
-    scope = Scope(Draws(graph, variation.netlist, frozenset(shared), deck.behaviour), top)
-    plain = Scope(Draws(graph, False, frozenset(), deck.behaviour), top)
+    scope = Scope(Draws(graph, variation.netlist, frozenset(shared), deck.behaviour, quirks), top)
+    plain = Scope(scope.draws.silenced(graph), top)
     spreads = [(n, n, s, ["parameters", n]) for n, s in variation.parameters.items()]
     if variation.temperature:
         spreads.append((TEMPERATURE, "temperature", variation.temperature, ["temperature"]))
@@ -97,6 +117,8 @@ def top_scope(deck: Deck, study: Study) -> tuple[Scope, dict[str, Value]]:
         if name not in top.parameters:
             raise _unknown_parameter(name, top, place)
         nominal = nominal_of(plain.value(name, Site("", name, place)))
+        if name == TEMPERATURE:
+            nominal = as_loaded(nominal, temperature())
         law = marginal(label, spread, nominal, place)
         variate = graph.variate(law.variable)
         if law.logarithmic:
@@ -134,9 +156,13 @@ def _unknown_parameter(name: str, top: Definition, place: Place) -> InputError:
     return InputError(f"the deck has no top-level .param '{name}'{advice}", place)
 
 
-def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> Deck:
-    """The deck with one say on its temperature, in place of all those it had."""
-    written = {"": "27"}
+def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> tuple[Deck, str]:
+    """The deck with one say on its temperature, in place of all those it had.
+
+    Also that temperature, if the study or a command overrules the deck's cards.
+    """
+    settings = _TEMPERATURE_OPTION.findall(" ".join(deck.settings))
+    written = {"": ["27", *settings][-1]}
 
     def without(card: Card) -> Card:
         if card.head == ".temp":
@@ -145,7 +171,7 @@ def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> Deck
         if card.head in (".option", "option", "options", "set"):
             source = ".option" if card.head == ".option" else "command"
             written.update((source, value) for value in _TEMPERATURE_OPTION.findall(card.text))
-            text = _TEMPERATURE_OPTION.sub("", card.text)
+            text = _TEMPERATURE_OPTION.sub("", card.text).rstrip(", ")
             return Card("" if text == card.head else text, card.place)
         return card
 
@@ -155,4 +181,5 @@ def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> Deck
     own = next(written[key] for key in ("command", ".temp", ".option", "") if key in written)
     value = own if temperature is None else repr(temperature)
     cards += [Card(f".param {TEMPERATURE}={value}", place), Card(f".temp {{{TEMPERATURE}}}", place)]
-    return replace(deck, cards=tuple(cards), control=(*prelude, *deck.control[first:]))
+    deck = replace(deck, cards=tuple(cards), control=(*prelude, *deck.control[first:]))
+    return deck, value if temperature is not None or "command" in written else ""

@@ -13,6 +13,7 @@ from orchestrator.variation.circuit import Line
 from orchestrator.variation.formula import Graph, Value
 from orchestrator.variation.knobs import Knob, Knobs, field_of, written
 from orchestrator.variation.levels import Deviation
+from orchestrator.variation.loaded import Sizes
 
 Total = Callable[[float], Value]
 """The sum of a parameter's deviations, given the nominal value that percentages refer to."""
@@ -45,7 +46,7 @@ def total_of(
         if cause:
             raise InputError(cause, place("variation", "devices", part.entry, "levels", part.level))
         if part.mean:
-            total = graph.apply("+", total, part.mean.of(nominal))
+            total = graph.apply("+", total, graph.offset(part.mean.of(nominal)))
         size = part.size(nominal, area or 1.0)
         for variable, weight in part.mix:
             total = graph.shifted(total, size * weight, graph.variate(variable))
@@ -53,15 +54,20 @@ def total_of(
 
 
 def vary_devices(
-    deviations: Iterable[Deviation],
+    deviations: Sequence[Deviation],
+    done: Iterable[Deviation],
     devices: list[Line],
     binder: ModelBinder,
     place: Callable[..., Place],
 ) -> list[str]:
-    """Move the parameters of `devices`, which are already bound to their models. Gives warnings."""
+    """Move the parameters of `devices`, which are already bound to their models. Gives warnings.
+
+    Those deviations that are `done` have moved the arguments of instances.
+    """
     by_name = {device.name: device for device in devices}
-    mover = _Mover(binder, place)
-    moved: dict[tuple[int, str], set[str]] = defaultdict(set)
+    scaled = dict.fromkeys(by_name[part.device] for part in deviations if part.pelgrom)
+    mover = _Mover(binder, Sizes(binder.probe, scaled), place)
+    moved = defaultdict(set, {(part.entry, part.parameter): {"x"} for part in done})
     lacking: dict[tuple[int, str], list[Line]] = defaultdict(list)
     for name, parameters in by_device(deviations).items():
         device = by_name[name]
@@ -82,33 +88,26 @@ def vary_devices(
 
 
 class _Mover:
-    def __init__(self, binder: ModelBinder, place: Callable[..., Place]) -> None:
+    def __init__(self, binder: ModelBinder, sizes: Sizes, place: Callable[..., Place]) -> None:
         self.binder, self.graph, self.scale = binder, binder.graph, binder.scale
-        self.knobs, self.place = Knobs(binder.probe, binder.scale), place
+        self.knobs, self.sizes, self.place = Knobs(binder.probe, binder.scale), sizes, place
 
     def move_all(self, device: Line, parameters: dict[str, list[Deviation]]) -> dict[str, bool]:
         """Add the deviations to the device; for each parameter, whether it has it."""
         scaled = any(part.pelgrom for parts in parameters.values() for part in parts)
-        area = self._area(device) if scaled else None
+        area = self.sizes.area(device, self.scale) if scaled else None
         moved = {}
         # The size comes first, as it decides which model cards the rest must go to.
         for is_size in (True, False):
             originals = device.models
             device.models = [replace(model, edits=dict(model.edits)) for model in originals]
             for name in sorted(name for name in parameters if (name in _GEOMETRY) == is_size):
-                parts = [_as_the_pdks(device, part) for part in parameters[name]]
+                parts = [as_the_pdks(device, part) for part in parameters[name]]
                 moved[name] = self._move(device, name, parts, area)
             device.models = list(map(_own_card, originals, device.models))
             if is_size and moved and originals and originals[0].alias:
                 self.binder.bind(device)
         return moved
-
-    def _area(self, device: Line) -> float | None:
-        length, width = (self.knobs.on_instance(device, key) for key in "lw")
-        if length is None or width is None or not length.size * width.size:
-            return None
-        count = device.count * device.instance.multiplier
-        return length.size * width.size * count * (self.scale * 1e6) ** 2
 
     def _move(self, device: Line, name: str, parts: list[Deviation], area: float | None) -> bool:
         total = partial(total_of, self.graph, self.place, parts, area)
@@ -153,7 +152,7 @@ class _Mover:
 
     def _oxide(self, device: Line, total: Total) -> bool:
         """The physical thickness moves with the electrical one; `toxm` is only a reference."""
-        knobs = self.knobs.on_models(device, "toxe", "tox")
+        knobs = self.knobs.on_models(device, "toxe", "tox", "toxo", "eot")
         for knob in knobs:
             shift = total(knob.size)
             self._add(knob, shift)
@@ -162,9 +161,7 @@ class _Mover:
         return bool(knobs)
 
     def _mobility(self, device: Line, total: Total) -> bool:
-        # A level-1 card that gives kp ignores its u0.
-        has_kp = any("kp" in model.card.keyed for model in device.models)
-        cards = self.knobs.on_models(device, *(["kp"] if has_kp else ["u0", "uo", "kp"]))
+        cards = self.knobs.on_models(device, *_gain_parameters(device))
         factor = self.knobs.on_instance(device, "mulu0")
         nominal = (cards[0].size if cards else 0.0) or 1.0
         share = self.graph.apply("/", total(nominal), nominal)
@@ -176,7 +173,18 @@ class _Mover:
         knob.line.edits[knob.field] = self.graph.apply("+", knob.value, shift)
 
 
-def _as_the_pdks(device: Line, part: Deviation) -> Deviation:
+def _gain_parameters(device: Line) -> list[str]:
+    """The model parameters that the current is proportional to, in the order to try them."""
+    if device.card.head[0] in "jz":
+        return ["beta"]
+    # Level 6 accepts u0 and never uses it, and so does a level-1 card that gives kp.
+    if any(model.nominal("level") == 6 for model in device.models):
+        return ["kc"]
+    has_kp = any("kp" in model.card.keyed for model in device.models)
+    return ["kp"] if has_kp else ["u0", "uo", "kp"]
+
+
+def as_the_pdks(device: Line, part: Deviation) -> Deviation:
     """A wrapped device's variables belong to its instance, as those of the PDK do."""
     if not device.instance.wraps_one_device:
         return part

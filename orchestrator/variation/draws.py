@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from orchestrator.errors import Place
 from orchestrator.model import Distribution, Level, Variable
+from orchestrator.netlist.dialect import Quirks, has_pspice_functions
 from orchestrator.netlist.hierarchy import Parameter
 from orchestrator.variation.formula import Graph, Node, Value, nominal_of
 
@@ -40,23 +41,37 @@ class Draws:
     shared: frozenset[str]
     """Top-level random parameters that are drawn once."""
     behaviour: str = ""
+    quirks: Quirks = field(default_factory=Quirks)
     sites: dict[str, Site] = field(default_factory=dict)
     switched_off: dict[str, list[Node]] = field(default_factory=dict)
     """By the name of a parameter that is 0: the random values that it cancels."""
     relative_to_zero: list[Site] = field(default_factory=list)
+    without_comma: list[Site] = field(default_factory=list)
+    negative_spreads: set[Site] = field(default_factory=set)
+    signed_powers: list[Site] = field(default_factory=list)
+    """Draws in a B source whose even powers come out negative."""
+    expanded: set[Parameter] = field(default_factory=set)
+    """The parameters and functions that something has needed."""
     moves: dict[tuple[str, str], Callable[[Value], Value]] = field(default_factory=dict)
     """By instance and parameter: what the study's process model does to its value."""
     _uses: dict[str, int] = field(default_factory=dict)
 
-    @property
-    def power(self) -> str:
-        """The operation that `^` stands for."""
-        return "^hs" if "hs" in self.behaviour else "^lt" if "lt" in self.behaviour else "pwr"
+    def operation(self, name: str) -> str:
+        """What an operator or a function stands for in this compatibility mode."""
+        if name == "^":
+            return "^hs" if "hs" in self.behaviour else "^lt" if "lt" in self.behaviour else "pwr"
+        return "pow" if name == "pwr" and has_pspice_functions(self.behaviour) else name
+
+    def silenced(self, graph: Graph) -> "Draws":
+        """The same reading of the deck, with every call at its nominal value."""
+        return Draws(graph, False, frozenset(), self.behaviour, self.quirks)
 
     def draw(self, function: str, arguments: list[Value], site: Site) -> Value:
         nominal, width, *sigmas = arguments
         if not self.enabled or (sigmas and nominal_of(sigmas[0]) <= 0):
             return nominal
+        if sigmas and nominal_of(width) < 0:
+            self.negative_spreads.add(site)
         if function in ("gauss", "unif"):
             if nominal == 0.0 and width != 0.0:
                 self.relative_to_zero.append(site)

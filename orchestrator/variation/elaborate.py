@@ -7,13 +7,14 @@ from functools import lru_cache
 from orchestrator.errors import InputError, did_you_mean
 from orchestrator.netlist.cards import NAME, Card, Field
 from orchestrator.netlist.control import is_testbench
+from orchestrator.netlist.expansion import check_expansions
 from orchestrator.netlist.expression import literal
 from orchestrator.netlist.hierarchy import MAX_SUBCIRCUIT_DEPTH, Definition, Parameter
-from orchestrator.variation.behavioural import with_values
+from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, with_values
 from orchestrator.variation.circuit import Instance, Line
 from orchestrator.variation.draws import Site
-from orchestrator.variation.formula import Node, nominal_of
-from orchestrator.variation.scope import Scope
+from orchestrator.variation.formula import Node, nominal_of, variables_of
+from orchestrator.variation.scope import TOO_DEEP, Scope
 
 MAX_LINES = 2_000_000
 WAVEFORMS = ("pulse", "sin", "sine", "pwl", "exp", "sffm", "am")
@@ -26,8 +27,10 @@ _BIN = re.compile(r"\.\d+$")
 
 def elaborate(scope: Scope) -> Instance:
     """The instances under the top level whose parameters `scope` holds."""
-    _check_size(scope.definition)
-    top = Instance(scope.definition, scope)
+    check_limits(scope.definition)
+    cards = (card for card in scope.definition.body if card.head == ".global")
+    global_nodes = frozenset(word.text for card in cards for word in card.words[1:])
+    top = Instance(scope.definition, scope, global_nodes=global_nodes)
     _fill(top, 0)
     return top
 
@@ -36,14 +39,24 @@ def fill_in(line: Line) -> Line:
     """Set each field of `line` that depends on something random."""
     card, scope = line.card, line.instance.scope
     for field, names in _expressions(card):
-        if not scope.varies(names):
-            continue
+        try:
+            if not scope.varies(names):
+                continue
+        except RecursionError:
+            raise InputError(TOO_DEEP, card.place) from None
         site = line.site(field.key if field.key and card.head[0] != "b" else "value")
-        if card.head[0] == "b" or field.text[0] == "[" or scope.is_live(field.text):
+        if _is_for_the_simulator(card, field, scope):
             line.edits[field] = with_values(field.text, scope, site)
         else:
             line.edits[field] = scope.value(field.text, site)
     return line
+
+
+def _is_for_the_simulator(card: Card, field: Field, scope: Scope) -> bool:
+    if card.head[0] == "b" or field.text[0] == "[" or scope.is_live(field.text):
+        return True
+    is_behavioural = card.head[0] in "efghc" and field.key in BEHAVIOURAL_KEYS
+    return is_behavioural and scope.pastes_a_power(field.text)
 
 
 @lru_cache(maxsize=2**14)
@@ -104,6 +117,9 @@ def _call(line: Line, depth: int) -> Line:
     draws = outer.scope.draws
     scope = Scope(draws, definition, parent=outer.scope, path=line.name, arguments=arguments)
     line.inner = Instance(definition, scope, outer, outer.multiplier)
+    tied = zip(definition.header.words[2:], card.words[1:], strict=False)
+    line.inner.ports = {port.text: outer.node(word.text) for port, word in tied}
+    line.inner.global_nodes = outer.global_nodes
     if "m" in card.keyed and "m" not in arguments:
         count = line.value(card.keyed["m"]) or 1.0
         line.inner.multiplier *= nominal_of(count)
@@ -138,6 +154,8 @@ def _active_cards(instance: Instance) -> Iterator[Card]:
 def _holds(card: Card, instance: Instance) -> bool:
     site = Site(instance.scope.path, "if", card.place)
     condition = instance.scope.value(card.text[len(card.head) :], site)
+    if isinstance(condition, Node) and _follows_a_moved_argument(condition, instance.scope):
+        return condition.nominal != 0
     if isinstance(condition, Node):
         raise InputError(
             "this condition is random, but every sample must have the same devices; "
@@ -147,8 +165,16 @@ def _holds(card: Card, instance: Instance) -> bool:
     return condition != 0
 
 
-def _check_size(top: Definition) -> None:
-    """Refuse a circuit too large to flatten before any time goes into it."""
+def _follows_a_moved_argument(condition: Node, scope: Scope) -> bool:
+    """A PDK chooses among its cards by the drawn size, which a process deviation leaves alone."""
+    draws = scope.draws
+    is_moved = any((scope.path, name) in draws.moves for name in scope.definition.parameters)
+    return is_moved and not any(v.name in draws.sites for v in variables_of(condition))
+
+
+@lru_cache(maxsize=1)
+def check_limits(top: Definition) -> None:
+    """Refuse a circuit too large to write out or to flatten before any time goes into it."""
     sizes: dict[Definition, int] = {}
 
     def size(definition: Definition) -> int:
@@ -164,7 +190,13 @@ def _check_size(top: Definition) -> None:
             sizes[definition] = total
         return sizes[definition]
 
-    size(top)
+    try:
+        check_expansions(top)
+        size(top)
+    except RecursionError:
+        raise InputError(
+            f"subcircuits, {TOO_DEEP}", (top.body or top.declarations)[0].place
+        ) from None
 
 
 def first_value(card: Card) -> int:

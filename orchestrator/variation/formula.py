@@ -10,6 +10,8 @@ from orchestrator.arrays import Floats
 from orchestrator.model import Variable
 
 _WORKING_VALUES = 2**22
+_MOST_AXES = 200
+_OFFSET = "+offset"
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
@@ -29,6 +31,7 @@ UNARY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan")},
     **{name: getattr(np, name) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
     "sqr": np.square,
+    _OFFSET: np.positive,
     "ln": np.log,
     "int": np.trunc,
     "nint": np.rint,
@@ -87,10 +90,15 @@ class Formula:
                 result[start : start + block, column] = values[output]
         return result
 
+    def without_offsets(self) -> "Formula":
+        """The formula whose origin is the deck as it was written."""
+        steps = ((name, (0.0,) if name == _OFFSET else operands) for name, operands in self.steps)
+        return Formula(self.variables, tuple(steps), self.outputs)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Node:
-    """A value that depends on at least one variable."""
+    """A value that depends on a variable or on an offset."""
 
     number: int
     nominal: float
@@ -113,6 +121,11 @@ class Graph:
     def variate(self, variable: Variable) -> Node:
         new = Node(len(self._nodes), 0.0, variable)
         return self._nodes.setdefault(variable.name, new)
+
+    def offset(self, amount: float) -> Node:
+        """A constant that a study adds to the deck's own value, kept apart for the proof."""
+        source = (_OFFSET, (amount,))
+        return self._nodes.setdefault(source, Node(len(self._nodes), amount, source))
 
     def has(self, name: str) -> bool:
         return name in self._nodes
@@ -172,3 +185,21 @@ def formula_of(outputs: Sequence[Node]) -> Formula:
         ),
         outputs=tuple(position[node] for node in outputs),
     )
+
+
+def variables_of(value: Value) -> list[Variable]:
+    nodes = upstream([value]) if isinstance(value, Node) else []
+    return [node.source for node in nodes if isinstance(node.source, Variable)]
+
+
+def range_of(value: Value, sigmas: float) -> tuple[float, float]:
+    """Its least and greatest this far along each axis, and along its steepest direction."""
+    if not isinstance(value, Node):
+        return value, value
+    formula = formula_of([value])
+    axes = np.eye(min(len(formula.variables), _MOST_AXES), len(formula.variables))
+    with np.errstate(all="ignore"):
+        slopes = formula(axes)[:, 0] - value.nominal
+        steepest = slopes @ axes / (np.linalg.norm(slopes) or 1.0)
+        values = formula(sigmas * np.vstack([axes, -axes, steepest, -steepest]))
+    return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))

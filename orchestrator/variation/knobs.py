@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from orchestrator.netlist.cards import Field
-from orchestrator.variation.bins import Probe
 from orchestrator.variation.circuit import Line
 from orchestrator.variation.elaborate import WAVEFORMS, first_value, is_number
 from orchestrator.variation.formula import Value, nominal_of
+from orchestrator.variation.loaded import Probe
 
 MAIN_PARAMETERS = {
     "r": ("resistance", "r"),

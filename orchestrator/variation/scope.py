@@ -5,17 +5,19 @@ parameter, and any argument, is evaluated once, and its uses share what it drew.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from orchestrator.errors import InputError, Place, did_you_mean
-from orchestrator.netlist.calls import RANDOM_FUNCTIONS
-from orchestrator.netlist.expression import Call, Expression, literal, parse
+from orchestrator.errors import InputError, Place, did_you_mean, placed_at
+from orchestrator.netlist.calls import POWER, RANDOM_FUNCTIONS
+from orchestrator.netlist.cards import NAME
+from orchestrator.netlist.expression import COMMA_MISSING, Call, Expression, literal, parse
 from orchestrator.netlist.hierarchy import Definition, Parameter
 from orchestrator.variation.draws import Draws, Site
 from orchestrator.variation.formula import BINARY, OPERATIONS, UNARY, Node, Value
 
 MAX_EXPANSIONS = 20_000
+TOO_DEEP = "parameters or functions refer to themselves, or pass the limit of about 150 levels"
 
 _LIVE_NAMES = frozenset(("temper", "time", "hertz"))
 _CALLED = re.compile(r"(?<![\w.])([a-z_][\w.]*) ?\(")
@@ -32,6 +34,11 @@ class _Use:
     bound: Mapping[str, tuple[Expression, "_Use"]] = field(default_factory=dict)
     """A function's arguments. Like ngspice, we expand them as text at each mention."""
     expansions: list[int] = field(default_factory=lambda: [0])
+
+    def count(self, name: str, place: Place) -> None:
+        self.expansions[0] += 1
+        if self.expansions[0] > MAX_EXPANSIONS:
+            raise InputError(f"'{name}' expands past the limit of {MAX_EXPANSIONS:,} calls", place)
 
 
 class Scope:
@@ -50,6 +57,8 @@ class Scope:
         self.arguments = arguments or {}
         self._values: dict[str, Value] = {}
         self._varies: dict[str, bool] = {}
+        self._live: dict[Parameter, bool] = {}
+        self._powers: dict[Parameter, bool] = {}
         self._open: set[str] = set()
 
     def fix(self, name: str, value: Value) -> None:
@@ -58,7 +67,10 @@ class Scope:
         self._varies.clear()
 
     def value(self, text: str, site: Site) -> Value:
-        return self._evaluate(self._parse(text, site.place), _Use(site))
+        try:
+            return self._evaluate(self._parse(text, site.place), _Use(site))
+        except RecursionError:
+            raise InputError(TOO_DEEP, site.place) from None
 
     def varies(self, names: Iterable[str], assigning: str | None = None) -> bool:
         """Whether a random function or a varied parameter is behind any of `names`."""
@@ -68,18 +80,54 @@ class Scope:
                 return True
         return False
 
-    def is_live(self, text: str, trail: tuple[Parameter, ...] = ()) -> bool:
+    def is_live(self, text: str) -> bool:
         """Whether only the simulator can evaluate `text`, as with `v(out)` or `temper`."""
         called = set(_CALLED.findall(text))
-        for name in Parameter("", text, Place("")).names:
+        for name in set(NAME.findall(text)):
             found = self.find_function(name) if name in called else self.find(name)
             if found is None:
                 known = name in OPERATIONS or name in RANDOM_FUNCTIONS or name in _ALIASES
                 if name in _LIVE_NAMES or (name in called and not known):
                     return True
-            elif found[1] not in trail and found[0].is_live(found[1].text, (*trail, found[1])):
+            elif _once(found[0]._live, found[1], found[0].is_live):
                 return True
         return False
+
+    def pastes_a_power(self, text: str) -> bool:
+        """Whether `text` has a power in it once its macros and functions are written out."""
+        pasted = (self.macro(name) or self.function(name) for name in set(NAME.findall(text)))
+        return POWER.search(text) is not None or any(
+            _once(self._powers, each, self.pastes_a_power) for each in pasted if each
+        )
+
+    def macro(self, name: str) -> Parameter | None:
+        """The parameter of this name, if it is drawn anew at each use."""
+        found = self.find(name)
+        is_macro = found and found[0]._is_macro(found[1]) and name not in found[0]._values
+        return found[1] if found and is_macro else None
+
+    def function(self, name: str) -> Parameter | None:
+        found = self.find_function(name)
+        return found[1] if found else None
+
+    def inside(self, macro: Parameter, site: Site) -> Site:
+        """Where the draws of a macro that is used at `site` are made."""
+        top = self
+        while top.parent:
+            top = top.parent
+        is_top_level = top.definition.parameters.get(macro.name) is macro
+        through = site.through or (macro if is_top_level else None)
+        return replace(site, label=macro.name, place=macro.place, through=through)
+
+    def names_behind(self, names: Iterable[str]) -> set[str]:
+        """`names`, and those of all the parameters and functions that they depend on."""
+        found, waiting = set(names), list(names)
+        while waiting:
+            name = waiting.pop()
+            if owned := self.find(name) or self.find_function(name):
+                waiting += owned[1].names - found
+                found |= owned[1].names
+        return found
 
     def find(self, name: str, assigning: str | None = None) -> "tuple[Scope, Parameter] | None":
         """The parameter that `name` means here. A subcircuit sees those of its caller."""
@@ -126,6 +174,7 @@ class Scope:
             return self._call(tree, use)
         assert isinstance(tree, str)
         if tree in use.bound:
+            use.count(tree, use.site.place)
             return self._evaluate(*use.bound[tree])
         found = self.find(tree, use.assigning)
         if found is None:
@@ -134,9 +183,9 @@ class Scope:
         scope, parameter = found
         if tree in scope._values or not scope._is_macro(parameter):
             return scope._frozen(parameter)
-        through = use.site.through or (None if scope.parent else parameter)
-        site = replace(use.site, label=tree, through=through)
-        return self._expand(parameter, replace(use, site=site, bound={}))
+        return self._expand(
+            parameter, replace(use, site=self.inside(parameter, use.site), bound={})
+        )
 
     def _frozen(self, parameter: Parameter) -> Value:
         name = parameter.name
@@ -149,10 +198,8 @@ class Scope:
         return self._values[name]
 
     def _expand(self, parameter: Parameter, use: _Use) -> Value:
-        use.expansions[0] += 1
-        if use.expansions[0] > MAX_EXPANSIONS:
-            cause = f"expands past the limit of {MAX_EXPANSIONS:,} calls"
-            raise InputError(f"'{parameter.name}' {cause}", parameter.place)
+        use.count(parameter.name, parameter.place)
+        self.draws.expanded.add(parameter)
         key = f"{parameter.name} {parameter.place}"
         if key in self._open and parameter.arguments is None:
             raise InputError(f"'{parameter.name}' is defined in terms of itself", parameter.place)
@@ -175,12 +222,15 @@ class Scope:
         values = [self._evaluate(argument, use) for argument in call.arguments]
         if name == "*" and values == [0.0, 0.0]:
             del self.draws.relative_to_zero[noted:]  # a switch is off, so it would not count anyway
+        if name == COMMA_MISSING:
+            self.draws.without_comma += [use.site] * self.draws.enabled
+            return values[0]
         if name in RANDOM_FUNCTIONS:
             _check_count(call, RANDOM_FUNCTIONS[name], use)
             if values[1] == 0.0 and self.draws.enabled:
                 self._note_switch(call.arguments[1], self.draws.variate(name, use.site), use)
             return self.draws.draw(name, values, use.site)
-        name = self.draws.power if name == "^" else name
+        name = self.draws.operation(name)
         if name not in OPERATIONS:
             raise InputError(f"cannot evaluate the function {name}() here", use.site.place)
         _check_count(call, 1 if name in UNARY else 2 if name in BINARY else 3, use)
@@ -200,12 +250,17 @@ class Scope:
             if found and literal(found[1].text.strip("{}'")) == 0:
                 self.draws.switched_off.setdefault(zero, []).append(cancelled)
 
-    @staticmethod
-    def _parse(text: str, place: Place) -> Expression:
-        try:
-            return parse(text)
-        except InputError as error:
-            raise InputError(error.cause, place) from None
+    def _parse(self, text: str, place: Place) -> Expression:
+        with placed_at(place):
+            return parse(text, atto=self.draws.quirks.reads_atto)
+
+
+def _once(known: dict[Parameter, bool], parameter: Parameter, test: Callable[[str], bool]) -> bool:
+    """`test` of a parameter's text, remembered: many paths can lead to one parameter."""
+    if parameter not in known:
+        known[parameter] = False  # a cycle is reported when it is evaluated
+        known[parameter] = test(parameter.text)
+    return known[parameter]
 
 
 def _check_count(call: Call, wanted: int, use: _Use) -> None:

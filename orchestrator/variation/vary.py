@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from orchestrator.errors import InputError
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.reader import Deck
-from orchestrator.study import Study
+from orchestrator.study import Corner, Study
 from orchestrator.variation.arguments import declared_parameters, vary_arguments
-from orchestrator.variation.bins import ModelBinder, Probe
+from orchestrator.variation.bins import ModelBinder
 from orchestrator.variation.circuit import Instance, Line
 from orchestrator.variation.devices import vary_devices
 from orchestrator.variation.elaborate import elaborate
 from orchestrator.variation.formula import Node
-from orchestrator.variation.levels import deviations
+from orchestrator.variation.levels import Deviation, deviations
+from orchestrator.variation.loaded import Probe, as_loaded, multiplier_warnings
 from orchestrator.variation.scope import Scope
+from orchestrator.variation.wiring import wiring_warnings
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,14 +24,14 @@ class Varied:
     warnings: list[str]
 
 
-def vary(deck: Deck, scope: Scope, study: Study, probe: Probe) -> Varied:
-    variation, scale = study.variation, _option(deck, scope, "scale") or 1.0
+def vary(deck: Deck, scope: Scope, study: Study, corner: Corner, probe: Probe) -> Varied:
+    variation, scale = study.variation, _scale(deck, scope, probe)
     per_finger = _option(deck, scope, "wnflag")
     if per_finger is None:
         per_finger = "hs" in deck.behaviour or "spe" in deck.behaviour
-    left = None
+    left, done = None, list[Deviation]()
     if declared_parameters(variation, scope.definition):
-        left = vary_arguments(variation, scope, scale, study.place)
+        left, done = vary_arguments(variation, scope, probe, scale, study.place)
     top = elaborate(scope)
     binder = ModelBinder(scope.draws.graph, probe, scale=scale, per_finger=bool(per_finger))
     devices = [line for line in top.walk() if line.is_device]
@@ -37,13 +39,24 @@ def vary(deck: Deck, scope: Scope, study: Study, probe: Probe) -> Varied:
         binder.bind(device)
     if left is None:
         left = list(deviations(variation, [device.name for device in devices], study.place))
-    warnings = vary_devices(left, devices, binder, study.place)
+    warnings = multiplier_warnings(probe, devices)
+    warnings += vary_devices(left, done, devices, binder, study.place)
     warnings += [
         f"the size of {device.name} ({len({*binder.beyond_bins})} devices in all) can vary beyond "
         "the bins of its model, where ngspice would refuse it; the outermost bin is used there"
         for device in binder.beyond_bins[:1]
     ]
+    temperatures = (study.temperature, corner.temperature, variation.temperature)
+    warnings += wiring_warnings(top, sets_temperature=temperatures != (None, None, None))
     return Varied(top, warnings)
+
+
+def _scale(deck: Deck, scope: Scope, probe: Probe) -> float:
+    """`.option scale` holds wherever it stands, and ngspice knows which of several wins."""
+    options = (card.text for card in deck.cards if card.head == ".option")
+    if not any("scale" in text for text in (*options, *deck.settings)):
+        return 1.0
+    return as_loaded(_option(deck, scope, "scale"), probe.scale())
 
 
 def _option(deck: Deck, scope: Scope, name: str) -> float | None:

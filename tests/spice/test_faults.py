@@ -106,3 +106,10 @@ def test_a_failed_gmin_search_leaves_nothing_for_the_next_sample():
 def test_a_circuit_with_no_solution_cannot_be_simulated():
     with pytest.raises(SimulationError, match="singular matrix"):
         compiled("v1 a 0 1\nv2 a 0 2")
+
+
+@pytest.mark.parametrize("engine", ["auto", "batch"])
+def test_a_simulator_that_outgrows_its_memory_says_so(monkeypatch, engine):
+    monkeypatch.setenv("SPICEYIELD_MEMORY", "0.2")
+    with pytest.raises(SimulationError, match=r"out of memory at its cap of 0\.2 GB"):
+        compiled("v1 a 0 0 ac 1\nr1 a 0 1\n.ac lin 50meg 1 2", engine=engine)

@@ -167,3 +167,13 @@ def test_awkward_decks_give_their_stated_answer(name, metric, value, warning):
 def test_awkward_decks_that_must_fail(name, error, message):
     with pytest.raises(error, match=message):
         compiled(DECKS / "awkward" / f"{name}.cir")
+
+
+@pytest.mark.parametrize("sweep", ["dc ven 3.3 0 -1.65", "dc vdd 0 3.3 1.65"])
+def test_a_sweep_that_jumps_to_a_false_solution_is_solved_again(shared, sweep):
+    path = shared / "decks" / "awkward" / "false_operating_point.cir"
+    model = compiled(path, analysis=[sweep], metrics={n: f"vecmax(v({n}))" for n in "xyt"})
+    rows = model.simulate(normals(model, 600))
+    assert (rows.status == Status.OK).all() and rows.values.max() < 3.4
+    if model.about.versions["ngspice"].startswith("39"):
+        assert any("false operating point" in note for note in rows.notes.values())

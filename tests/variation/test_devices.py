@@ -115,6 +115,7 @@ def test_values_of_passives_and_sources_and_other_devices_parameters():
     [
         ("uniform", {"low": "-10%", "high": "10%"}, (950, 1050)),
         ("uniform", {"low": "90%", "high": "110%"}, (950, 1050)),
+        ("uniform", {"low": "-20%", "high": "80%"}, (1050, 1550)),
         ("uniform", {"sigma": 20 / 3**0.5}, (990, 1010)),
         ("two-point", {"low": -30, "high": 10}, (970, 1010)),
         ("two-point", {"sigma": "1%"}, (990, 1010)),
