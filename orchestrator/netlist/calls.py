@@ -16,7 +16,7 @@ RANDOM_FUNCTIONS = {"agauss": 3, "gauss": 3, "aunif": 2, "unif": 2, "limit": 2}
 
 RANDOM_CALL = re.compile(rf"(?<![\w.])({'|'.join(RANDOM_FUNCTIONS)}) ?\(")
 
-POWER = re.compile(r"\*\*|\^|(?<![\w.])(?:pow|pwr) ?\(")
+POWER = re.compile(r"\*\*|\^|(?<![\w.])(?:pow|pwrs?) ?\(")
 """What a B source computes otherwise than a `.param` does, for a negative base."""
 
 _RAISED = re.compile(r"\s*(?:\*\*|\^)\s*([+-]?\s*(?:[\d.]+e[+-])?[\w.]*)\s*([({])?")

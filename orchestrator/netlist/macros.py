@@ -24,7 +24,7 @@ def without_beaten_values(cards: Sequence[Card]) -> tuple[list[Card], list[str]]
     any_macro = set[str]().union(*macros.values())
     result, warnings = [], []
     for card, scope in zip(cards, scopes, strict=True):
-        is_call = card.head[0] == "x"
+        is_call = card.head[0] == "x" and bool(any_macro and card.words)
         if (is_call or card.head in (".param", ".subckt")) and any_macro and card.names & any_macro:
             names = macros[""] | macros.get(card.words[-1].text if is_call else scope, set())
             for field in reversed(card.fields):

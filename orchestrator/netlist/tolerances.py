@@ -87,7 +87,12 @@ def _read(card: Card, default: str, numbered: dict[str, Card], own: dict[str, Ca
     for level, number, law, amount, percent, rest in zip(*[iter(pieces)] * 6, strict=True):
         before = Card(text, card.place)
         key, nominal = before.fields[-1].key, f"({unquoted(before.fields[-1].text)})"
-        if not key or (law or default) not in _DRAWS or (level == "dev" and number):
+        if (
+            not key
+            or len(before.words) < 3
+            or (law or default) not in _DRAWS
+            or (level == "dev" and number)
+        ):
             cause = "a tolerance follows its parameter, as DEV, DEV/GAUSS, LOT or LOT/1/UNIFORM"
             raise InputError(cause, card.place)
         draw = _DRAWS[law or default]
@@ -101,12 +106,15 @@ def _read(card: Card, default: str, numbered: dict[str, Card], own: dict[str, Ca
         if level == "lot":
             lot[key] = lot.get(key, nominal) + shift
         text += rest if rest[:1] in " )," else f" {rest}"
-    return _Model(Card(text, card.place), lot, device)
+    plain = Card(text, card.place)
+    if len(plain.words) < 3 or not device.keys() <= plain.keyed.keys():
+        raise InputError("a model is written as .model name type (key=value dev=5%)", card.place)
+    return _Model(plain, lot, device)
 
 
 def _card_of(model: _Model, values: dict[str, str], name: str = "") -> Card:
     card = model.card
-    _, called, kind, *_ = (*card.words, card.words[-1])
+    called, kind = card.words[1:3]
     changes = {card.keyed[key]: f"{{{value}}}" for key, value in values.items()}
     changes[called] = name or called.text
     if letter := _PASSIVES.get(kind.text):
@@ -129,7 +137,7 @@ def _device(card: Card, path: Path, models: dict[tuple[Path, str], _Model | None
     if word is None or model is None:
         return [card]
     values, changes, copies = dict(model.device), dict[Field, str](), []
-    letter = _PASSIVES.get(model.card.words[2].text) if model.card.words[2:] else None
+    letter = _PASSIVES.get(model.card.words[2].text)
     if letter in model.card.keyed:
         factor = values.pop(letter, unquoted(model.card.keyed[letter].text))
         value = next((each for each in card.words[3:] if each != word), None)

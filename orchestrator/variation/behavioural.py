@@ -47,7 +47,8 @@ class _Paster:
         while mention := _MENTION.search(text, at):
             name, at = mention[1], mention.end()
             is_signal = bool(mention[2]) and name in ("v", "i")
-            if not is_signal and not self.scope.varies([name]):
+            is_wanted = is_signal or self.scope.varies([name])
+            if not is_wanted and not (mention[2] and self._draws_again(name, text, at)):
                 continue
             arguments, at = None, mention.end(1)
             if mention[2]:
@@ -61,6 +62,17 @@ class _Paster:
                 pieces += [text[copied : mention.start()], "(", *inner, ")"]
                 copied = at
         return [*pieces, text[copied:]]
+
+    def _draws_again(self, name: str, text: str, at: int) -> bool:
+        """Whether this call of a function may repeat an argument that is drawn at each mention."""
+        scope = self.scope
+        if (function := scope.function(name)) is None or not (call := arguments_at(text, at)):
+            return False
+        mentions = NAME.findall(function.text)
+        repeats = any(mentions.count(formal) > 1 for formal in function.arguments or ())
+        given = NAME.findall(text[at : call[1]])
+        draws = any(each in RANDOM_FUNCTIONS or scope.macro(each) for each in given)
+        return draws and (repeats or any(map(scope.function, mentions)))
 
     def _mention(self, name: str, arguments: list[str] | None, whole: str, site: Site) -> Pieces:
         scope = self.scope

@@ -182,6 +182,8 @@ def check_limits(top: Definition) -> None:
             sizes[definition] = total = 0
             for card in definition.body:
                 is_call = card.head[0] == "x"
+                if is_call and len(card.words) < 2:
+                    raise InputError(f"{card.head} names no subcircuit", card.place)
                 inner = definition.subcircuit(card.words[-1].text) if is_call else None
                 total += (card.head != ".model") + (size(inner) if inner else 0)
                 if total > MAX_LINES:

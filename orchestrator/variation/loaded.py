@@ -61,28 +61,3 @@ class Sizes:
             )
             sizes.append(abs(as_loaded(written, loaded / scale) if loaded else written or 0.0))
         return sizes[0] * sizes[1] * self.count(device) * (scale * 1e6) ** 2 or None
-
-
-def multiplier_warnings(probe: Probe, devices: Iterable[Line]) -> list[str]:
-    """A warning where the `m=` of a device and of the instances around it do not multiply."""
-    written = {
-        device: device.count * device.instance.multiplier
-        for device in devices
-        if device.instance.parent and device.card.head[0] not in "vehkab"
-    }
-    doubted = [d for d in written if d.count != 1 or d.instance.multiplier != 1]
-    loaded = probe.values([Question(device.spice_name, "m") for device in doubted])
-    lost = [
-        (device, count)
-        for device, count in zip(doubted, loaded, strict=True)
-        if count is not None and as_loaded(written[device], count) != written[device]
-    ]
-    return [
-        f"{device.card.place}: ngspice simulates {device.name} with m={count:g}, though the m= on "
-        f"it and around it multiply to {written[device]:g}"
-        + f" ({len(lost)} devices in all)"
-        * (len(lost) > 1)
-        + ": an outer m= replaces an inner one, except with `set ngbehavior=hsa`. To multiply "
-        "them, declare m on the .subckt line and write m={...*m} inside"
-        for device, count in lost[:1]
-    ]

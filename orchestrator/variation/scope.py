@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from orchestrator.errors import InputError, Place, did_you_mean, placed_at
 from orchestrator.netlist.calls import POWER, RANDOM_FUNCTIONS
 from orchestrator.netlist.cards import NAME
+from orchestrator.netlist.dialect import has_pspice_functions
 from orchestrator.netlist.expression import COMMA_MISSING, Call, Expression, literal, parse
 from orchestrator.netlist.hierarchy import Definition, Parameter
 from orchestrator.variation.draws import Draws, Site
@@ -22,6 +23,7 @@ TOO_DEEP = "parameters or functions refer to themselves, or pass the limit of ab
 _LIVE_NAMES = frozenset(("temper", "time", "hertz"))
 _CALLED = re.compile(r"(?<![\w.])([a-z_][\w.]*) ?\(")
 _ALIASES = {"if": "ternary_fcn"}
+_PWRS = Parameter("pwrs", "sgn(x)*pow(x,a)", Place("ngspice's PSpice mode"), ("x", "a"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,7 +140,10 @@ class Scope:
     def find_function(self, name: str) -> "tuple[Scope, Parameter] | None":
         if name in self.definition.functions:
             return self, self.definition.functions[name]
-        return self.parent.find_function(name) if self.parent else None
+        if self.parent:
+            return self.parent.find_function(name)
+        is_defined = name == _PWRS.name and has_pspice_functions(self.draws.behaviour)
+        return (self, _PWRS) if is_defined else None
 
     def _visible(self, name: str, assigning: str | None) -> bool:
         # ngspice assigns plain numbers first and the rest in order, arguments among them, so

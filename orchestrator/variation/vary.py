@@ -13,7 +13,8 @@ from orchestrator.variation.devices import vary_devices
 from orchestrator.variation.elaborate import elaborate
 from orchestrator.variation.formula import Node
 from orchestrator.variation.levels import Deviation, deviations
-from orchestrator.variation.loaded import Probe, as_loaded, multiplier_warnings
+from orchestrator.variation.loaded import Probe, as_loaded
+from orchestrator.variation.multipliers import keep_multipliers, multiplier_warnings
 from orchestrator.variation.scope import Scope
 from orchestrator.variation.wiring import wiring_warnings
 
@@ -33,6 +34,7 @@ def vary(deck: Deck, scope: Scope, study: Study, corner: Corner, probe: Probe) -
     if declared_parameters(variation, scope.definition):
         left, done = vary_arguments(variation, scope, probe, scale, study.place)
     top = elaborate(scope)
+    keep_multipliers(top, deck.cards)
     binder = ModelBinder(scope.draws.graph, probe, scale=scale, per_finger=bool(per_finger))
     devices = [line for line in top.walk() if line.is_device]
     for device in devices:

@@ -8,6 +8,7 @@ from oracles.decks import (
     at,
     compiled,
     names_of,
+    own_monte_carlo,
     plain,
     sampled,
     warned,
@@ -50,6 +51,12 @@ def test_powers_of_a_negative_draw(tmp_path, mode, cards, expected):
     theirs = plain(cards.replace("@", "agauss(-2,0,1)"), "v(out)", settings=setting)
     assert [at(model, {names_of(model)[0]: -2.5})["out"], *theirs] == pytest.approx([expected] * 2)
     assert warned(model, "without brackets") == ("**2" in cards)
+
+
+def test_a_function_in_a_b_source_draws_at_each_mention_of_its_argument():
+    cards = ".param g=agauss(0,1,1)\n.func less(x) {x-x}\nv1 a 0 1\nb1 out 0 v=less(g*v(a))"
+    theirs = own_monte_carlo(cards, "op\nlet x = v(out)", 200).std()
+    assert sampled(compiled(cards, metrics=OUT), 200)["out"].std() == pytest.approx(theirs, 0.2)
 
 
 def test_the_proof_sees_a_rule_that_holds_only_for_negative_values(monkeypatch):
