@@ -19,6 +19,7 @@ from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, Place
 from orchestrator.model import Distribution, Variable
 from orchestrator.netlist.calls import RANDOM_CALL
+from orchestrator.netlist.dialect import has_pspice_functions
 from orchestrator.netlist.reader import Deck
 from orchestrator.spice.assemble import Assembly
 from orchestrator.spice.comparison import (
@@ -136,6 +137,7 @@ class Proof:
 def _tilts_by_card(deck: Deck) -> dict[Place, float]:
     """A call may pass through a function to another card, so those cards all keep the first."""
     functions = {c.words[1].text for c in deck.cards if c.head == ".func" and c.words[1:]}
+    functions |= {"pwrs"} if has_pspice_functions(deck.behaviour) else set()
     cards = [card for card in deck.cards if RANDOM_CALL.search(card.text)]
     alike = {card.place for card in cards if functions and card.names & functions}
     places = dict.fromkeys(card.place for card in cards if card.place not in alike)
