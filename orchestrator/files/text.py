@@ -35,6 +35,12 @@ def read_text(path: Path, *, limit: int = MAX_FILE_BYTES) -> str:
     return decode(data, place)
 
 
+def is_unicode(path: Path) -> bool:
+    """Whether `read_text` is sure of a small file's encoding. A pipe cannot be read again."""
+    data = path.read_bytes() if path.is_file() else b""
+    return bool(_wide_encoding(data)) or data.decode(errors="ignore").encode() == data
+
+
 def decode(data: bytes, place: Place) -> str:
     """The text that `data` holds, whatever wrote it."""
     wide = _wide_encoding(data)

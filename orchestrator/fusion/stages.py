@@ -1,12 +1,12 @@
 """An early and a late source side by side: the corners, columns, units and draws they share."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.files.fields import unit_scale
+from orchestrator.files.fields import is_value, unit_scale
 from orchestrator.files.tables import match_name
 from orchestrator.fusion.answers import Column
 from orchestrator.sampling.sources import (
@@ -103,7 +103,17 @@ def paired(earlies: Sequence[Source], late: Source, early_corner: str | None) ->
                 f"the early stage has the corners {some(corners)}; say with --early-corner which "
                 f"of them {late.label} borrows from"
             )
-    return Stages(choose_corner(earlies, early_corner) if earlies[1:] else earlies[0], late)
+    early = choose_corner(earlies, early_corner) if earlies[1:] else earlies[0]
+    return Stages(_with_metrics_of(early, late), _with_metrics_of(late, early))
+
+
+def _with_metrics_of(source: Source, other: Source) -> Source:
+    """A column that has few numbers here is still meant as one, if it is a metric in the other."""
+    table = source.table
+    found = (match_name(name, table.columns) for name in other.metrics)
+    spoilt = [name for name in found if name and name not in (*source.metrics, *table.numeric)]
+    more = [name for name in spoilt if any(map(is_value, table.labels(name)))]
+    return replace(source, metrics=(*source.metrics, *more)) if more else source
 
 
 def check_corner(corner: str | None, *stages: Sequence[Source]) -> None:

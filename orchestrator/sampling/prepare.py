@@ -15,6 +15,7 @@ from orchestrator.errors import InputError, SpiceYieldError, nearest_or_all
 from orchestrator.methods.problem import Limit
 from orchestrator.model import Description, Model, Variable
 from orchestrator.sampling.judging import limits_of
+from orchestrator.sampling.twin_corners import twin_warnings
 from orchestrator.store.layout import Manifest, Points, read_model
 from orchestrator.store.run import all_variables, columns_of
 from orchestrator.study import Netlist, PythonCircuit, Spec, Study, StudyLike, load_study
@@ -36,6 +37,8 @@ class Prepared:
 
     study: Study
     models: dict[str, Model]
+    remarks: tuple[str, ...] = ()
+    """Warnings about the study as a whole."""
 
     @property
     def limits(self) -> tuple[Limit, ...]:
@@ -52,7 +55,7 @@ class Prepared:
         for corner, model in self.models.items():
             for text in dict.fromkeys(model.about.warnings):
                 heard.setdefault(text, []).append(corner)
-        return tuple(
+        return self.remarks + tuple(
             text if len(corners) == len(self.models) else self.at(", ".join(corners), text)
             for text, corners in heard.items()
         )
@@ -111,7 +114,8 @@ def prepare(study: Study, *, engine: str = "auto") -> Iterator[Prepared]:
             if len(study.corners) > MAX_LIVE_CORNERS:
                 models[name].close()
         spelled = [_spelled_specs(study, model.about) for model in models.values()]
-        yield Prepared(study.revised(specs=spelled[0]), models)
+        remarks = (*study.origin.warnings, *twin_warnings(models))
+        yield Prepared(study.revised(specs=spelled[0]), models, remarks)
 
 
 @contextlib.contextmanager

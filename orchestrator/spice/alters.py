@@ -12,6 +12,7 @@ from orchestrator.variation.circuit import Instance, Line
 from orchestrator.variation.elaborate import WAVEFORMS, is_number
 from orchestrator.variation.formula import Node, Value
 from orchestrator.variation.knobs import MAIN_PARAMETERS
+from orchestrator.variation.loaded import Question
 
 _SOURCE_VALUES = {"dc": ["dc"], "ac": ["acmag", "acphase"]}
 _PLAIN_NAME = re.compile(r"[\w.:#/\[\]<>!+-]+")
@@ -29,6 +30,10 @@ class Target:
     @property
     def on_model(self) -> bool:
         return self.line is not self.device
+
+    @property
+    def question(self) -> Question:
+        return Question(self.device.spice_name, self.parameter, self.on_model)
 
     def is_set_by(self, name: str, key_or_value: str) -> bool:
         """Whether a command that goes on with these two words sets this parameter."""

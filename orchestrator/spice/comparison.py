@@ -1,6 +1,7 @@
 """Whether two simulations of one point agree, to within what the solver and rounding allow."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ from orchestrator.files.numbers import engineering
 from orchestrator.spice.assemble import Assembly
 from orchestrator.spice.nominal import run_once
 from orchestrator.spice.protocol import Job, Stage
-from orchestrator.spice.reference import without_noise
+from orchestrator.spice.reference import SET_UP, answers_to, without_noise
 from orchestrator.spice.supervisor import Answers, Supervisor
+from orchestrator.variation.loaded import Question
 
 
 class Reading(NamedTuple):
@@ -76,6 +78,15 @@ class Comparer:
     def run(self, job: Job, row: Floats) -> Answers:
         steady = job._replace(deck=without_noise(job.deck))
         return run_once(self.simulator, steady, row, self.timeout)
+
+    def loaded(self, questions: Sequence[Question], row: Floats) -> list[float | None]:
+        """What ngspice loads from our deck."""
+
+        def printed(commands: str) -> list[str]:
+            job = Job(self.program.deck, (Stage(f"{SET_UP}\n{commands}"),))
+            return self.run(job, row).details[0].log
+
+        return answers_to(questions, printed)
 
     def observe(self, job: Job, point: Floats) -> Observed:
         return self.observed(self.run(job, self.program.formula(point[None])), job.stages)

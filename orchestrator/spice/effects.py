@@ -10,10 +10,8 @@ from orchestrator.errors import InputError
 from orchestrator.spice.alters import Target
 from orchestrator.spice.comparison import Comparer
 from orchestrator.spice.proof import far_points
-from orchestrator.spice.protocol import Job, Stage
-from orchestrator.spice.reference import SET_UP, Reference, answers_to
+from orchestrator.spice.reference import Reference
 from orchestrator.variation.formula import variables_of
-from orchestrator.variation.loaded import Question
 from orchestrator.variation.traps import some
 
 _MOST_VALUES = 2000
@@ -34,13 +32,8 @@ def prove_devices(comparer: Comparer, reference: Reference, others: Collection[s
     origin, row = program.nominal_row()[0], program.formula(far_points(program)[-1][None])[0]
     targets = [t for t in targets if not (t.on_model and row[list(program.choices)].any())]
     targets = targets[:: 1 + len(targets) // _MOST_VALUES]
-
-    def printed(commands: str) -> list[str]:
-        job = Job(program.deck, (Stage(f"{SET_UP}\n{commands}"),))
-        return comparer.run(job, row).details[0].log
-
-    questions = [Question(t.device.spice_name, t.parameter, t.on_model) for t in targets]
-    loaded = zip(reference.values(questions), answers_to(questions, printed), strict=True)
+    questions = [target.question for target in targets]
+    loaded = zip(reference.values(questions), comparer.loaded(questions, row), strict=True)
     for target, (before, after) in zip(targets, loaded, strict=True):
         nominal, drawn = origin[columns[target.node]], row[columns[target.node]]
         if before is None or after is None or drawn * nominal < 0:

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import cycle
+from math import isclose
 from typing import get_args
 
 import numpy as np
@@ -89,7 +90,7 @@ class Proof:
                 continue  # off centre it may leave the model's bins, or simply not converge
             observed = comparer.observed(theirs, program.stages)
             if what := comparer.difference(point, observed, OF_THE_SOLVER):
-                return [], _blame(what, comparer.assembly, reference, row, self.deck)
+                return [], _blame(what, comparer, reference, row, self.deck)
         return [*warnings, *_measure_warnings(comparer.assembly, nominal, answers[0])], None
 
     def _run_beside(
@@ -145,9 +146,9 @@ def _tilts_by_card(deck: Deck) -> dict[Place, float]:
 
 
 def _blame(
-    what: Difference, assembly: Assembly, reference: Reference, row: Floats, deck: Deck
+    what: Difference, comparer: Comparer, reference: Reference, row: Floats, deck: Deck
 ) -> InputError:
-    for card in assembly.bench.sequence:
+    for card in comparer.assembly.bench.sequence:
         if card.head in ("alterparam", "altermod"):
             return InputError(
                 f"'{card.text}' changes something that the variation is built on, so {what} would "
@@ -155,7 +156,7 @@ def _blame(
                 card.place,
             )
     cause = f"spiceyield's reading of the deck differs from ngspice's own in {what}"
-    return _misread_value(assembly, reference, row) or InputError(cause, deck.place)
+    return _misread_value(comparer, reference, row) or InputError(cause, deck.place)
 
 
 def far_points(program: Program) -> list[Floats]:
@@ -202,15 +203,13 @@ def _in_place_difference(comparer: Comparer, program: Program) -> Difference | N
     return None
 
 
-def _misread_value(assembly: Assembly, reference: Reference, row: Floats) -> InputError | None:
-    """The first random value that ngspice reads otherwise than we do, if there is one."""
-    for target in assembly.alterations.targets[:2000]:
-        ask = reference.model_value if target.on_model else reference.instance_value
-        theirs = ask(target.device.spice_name, target.parameter)
-        ours = float(row[assembly.slots.columns[target.node]])
-        if theirs is None or target.parameter in ("l", "w", "ad", "as", "pd", "ps", "u0"):
-            continue  # ngspice reports these in other units than they are written in
-        if abs(theirs - ours) > 1e-4 * max(abs(theirs), abs(ours)):
+def _misread_value(comparer: Comparer, reference: Reference, row: Floats) -> InputError | None:
+    """The first random value that ngspice loads otherwise from our deck, if there is one."""
+    targets = comparer.assembly.alterations.targets[:2000]
+    questions = [target.question for target in targets]
+    loaded = zip(targets, reference.values(questions), comparer.loaded(questions, row), strict=True)
+    for target, theirs, ours in loaded:
+        if theirs is not None and ours is not None and not isclose(theirs, ours, rel_tol=1e-4):
             return InputError(
                 f"ngspice reads {target.parameter} of {target.device.name} as {theirs:g}, and "
                 f"spiceyield as {ours:g}; rewrite the expression with plain parentheses",

@@ -13,7 +13,7 @@ from pathlib import Path
 from orchestrator.arrays import Bools, Floats
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import write_atomic
-from orchestrator.model import Description, Model, Rows
+from orchestrator.model import Description, Model, Rows, continues
 from orchestrator.store import layout
 from orchestrator.store.layout import Manifest
 from orchestrator.store.rows import write_rows
@@ -98,7 +98,7 @@ def _holds_other_circuits(folder: Path, new: Manifest) -> bool:
     results = folder.glob(f"{layout.CIRCUITS}/*/part-*")
     if not any(results) and not any(folder.glob(f"{layout.CLUSTER}/*")):
         return False
-    changed = any(old.corners.get(name, each) != each for name, each in new.corners.items())
+    changed = not all(continues(each, old.corners.get(n, each)) for n, each in new.corners.items())
     return changed or not known
 
 

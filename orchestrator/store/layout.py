@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import write_atomic
 from orchestrator.files.cache import digest
+from orchestrator.model import without_files
 from orchestrator.store.summary import FORMAT
 
 T = TypeVar("T")
@@ -52,7 +53,7 @@ def home_of(path: Path) -> Path:
 
 def circuit_folder(folder: Path, identity: str) -> Path:
     """The home of one compiled circuit and of every row simulated on it."""
-    return folder / CIRCUITS / digest(identity)[:16]
+    return folder / CIRCUITS / digest(without_files(identity))[:16]
 
 
 def samples_file(folder: Path, corner: int) -> Path:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.arrays import Bools
-from orchestrator.model import Description, Rows, Status
+from orchestrator.model import Description, Rows, Status, continues
 from orchestrator.store.layout import Points, circuit_folder
 from orchestrator.store.rows import (
     DamagedError,
@@ -55,7 +55,7 @@ class Parts:
         self, folder: Path, about: Description, timeout: float | None, writer: str = ""
     ) -> None:
         self._folder = circuit_folder(folder, about.identity)
-        self._metrics = about.metrics
+        self._identity, self._metrics = about.identity, about.metrics
         simulator = f"{about.engine} {about.versions.get('ngspice', '')}".strip()
         self._label = {"identity": about.identity, "simulator": simulator, "timeout": timeout}
         self._prefix = f"part-{writer}"
@@ -127,7 +127,7 @@ class Parts:
         except DamagedError:
             self.damaged.append(path)
             return None
-        if label["identity"] != self._label["identity"]:
+        if not continues(self._identity, label["identity"]):
             return None
         if label["simulator"] != self._label["simulator"]:
             self.foreign.add(label["simulator"])

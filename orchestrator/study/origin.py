@@ -36,6 +36,7 @@ class Origin:
     lines: Mapping[Keys, int] = field(default_factory=dict)
     resolved: bool = False
     """Whether its paths have been expanded already, so that a `$` in one is only a character."""
+    warnings: tuple[str, ...] = ()
 
     def place(self, keys: Keys) -> Place:
         """The line of a key path or, where it was left out, of its nearest ancestor."""

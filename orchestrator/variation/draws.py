@@ -60,7 +60,9 @@ class Draws:
         """What an operator or a function stands for in this compatibility mode."""
         if name == "^":
             return "^hs" if "hs" in self.behaviour else "^lt" if "lt" in self.behaviour else "pwr"
-        return "pow" if name == "pwr" and has_pspice_functions(self.behaviour) else name
+        if has_pspice_functions(self.behaviour):
+            return {"pwr": "pow", "sy_pwr": "pwr"}.get(name, name)
+        return name
 
     def silenced(self, graph: Graph) -> "Draws":
         """The same reading of the deck, with every call at its nominal value."""

@@ -38,7 +38,7 @@ def elaborate(scope: Scope) -> Instance:
 def fill_in(line: Line) -> Line:
     """Set each field of `line` that depends on something random."""
     card, scope = line.card, line.instance.scope
-    for field, names in _expressions(card):
+    for field, names in expressions(card):
         try:
             if not scope.varies(names):
                 continue
@@ -60,7 +60,7 @@ def _is_for_the_simulator(card: Card, field: Field, scope: Scope) -> bool:
 
 
 @lru_cache(maxsize=2**14)
-def _expressions(card: Card) -> tuple[tuple[Field, frozenset[str]], ...]:
+def expressions(card: Card) -> tuple[tuple[Field, frozenset[str]], ...]:
     """The fields that may hold an expression, each with the names in it."""
     bare = set(card.words[first_value(card) :])
     if card.head == ".temp":

@@ -23,6 +23,7 @@ TOO_DEEP = "parameters or functions refer to themselves, or pass the limit of ab
 _LIVE_NAMES = frozenset(("temper", "time", "hertz"))
 _CALLED = re.compile(r"(?<![\w.])([a-z_][\w.]*) ?\(")
 _ALIASES = {"if": "ternary_fcn"}
+_AFTER_A_QUESTION_MARK = re.compile(r"\? ?pwr ?\(")  # ngspice misses PSpice's pwr there
 _PWRS = Parameter("pwrs", "sgn(x)*pow(x,a)", Place("ngspice's PSpice mode"), ("x", "a"))
 
 
@@ -256,6 +257,8 @@ class Scope:
                 self.draws.switched_off.setdefault(zero, []).append(cancelled)
 
     def _parse(self, text: str, place: Place) -> Expression:
+        if "?" in text and has_pspice_functions(self.draws.behaviour):
+            text = _AFTER_A_QUESTION_MARK.sub("?sy_pwr(", text)
         with placed_at(place):
             return parse(text, atto=self.draws.quirks.reads_atto)
 

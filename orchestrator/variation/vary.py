@@ -1,22 +1,27 @@
 """A deck under a study's variation, from its cards to every value that moves."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from orchestrator.errors import InputError
-from orchestrator.netlist.cards import Card
+from orchestrator.netlist.cards import NAME, Card
 from orchestrator.netlist.reader import Deck
 from orchestrator.study import Corner, Study
 from orchestrator.variation.arguments import declared_parameters, vary_arguments
 from orchestrator.variation.bins import ModelBinder
 from orchestrator.variation.circuit import Instance, Line
 from orchestrator.variation.devices import vary_devices
-from orchestrator.variation.elaborate import elaborate
+from orchestrator.variation.elaborate import elaborate, expressions
 from orchestrator.variation.formula import Node
 from orchestrator.variation.levels import Deviation, deviations
 from orchestrator.variation.loaded import Probe, as_loaded
 from orchestrator.variation.multipliers import keep_multipliers, multiplier_warnings
 from orchestrator.variation.scope import Scope
+from orchestrator.variation.traps import some
 from orchestrator.variation.wiring import wiring_warnings
+
+_SIGNAL = re.compile(r"(?<![\w.])[vi]\([^()]*\)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +55,29 @@ def vary(deck: Deck, scope: Scope, study: Study, corner: Corner, probe: Probe) -
     ]
     temperatures = (study.temperature, corner.temperature, variation.temperature)
     warnings += wiring_warnings(top, sets_temperature=temperatures != (None, None, None))
+    if unused := _unused(corner.parameters, top, deck, study):
+        warnings.append(f"nothing in the circuit uses {some(unused)}, so a corner cannot change it")
     return Varied(top, warnings)
+
+
+def _unused(parameters: Collection[str], top: Instance, deck: Deck, study: Study) -> list[str]:
+    """Those that no device, model, analysis or metric depends on."""
+    if not parameters:
+        return []
+    definitions = {top.definition, *(line.inner.definition for line in top.walk() if line.inner)}
+    texts = [*(card.text for card in deck.control), *(study.analysis or ()), str(study.metrics)]
+    names: set[str] = set()
+    for definition in definitions:
+        for card in definition.body:
+            if card.head[0] != ".":
+                names.update(*(mentioned for _, mentioned in expressions(card)))
+            elif card.head != ".global":
+                texts.append(card.text)
+        if definition.parent:
+            texts += [card.text for card in (definition.header, *definition.declarations) if card]
+    names.update(NAME.findall(_SIGNAL.sub("", " ".join(texts).lower())))
+    used = top.scope.names_behind(names)
+    return [name for name in parameters if name.lower() not in used]
 
 
 def _scale(deck: Deck, scope: Scope, probe: Probe) -> float:

@@ -43,6 +43,7 @@ def varied(match, **sigma):
         ("", ".func odd(x) {pwr(x,3)}\n.param err={odd(@)}\ne1 out 0 value={err}", -8),
         ("", "b1 out 0 v=8/@**2", -2),
         ("psa", ".param z={@}\n.param p={z}\nv1 out 0 {pwr(p,1)}", -2),
+        ("psa", "v1 out 0 {1>0?pwr(@,1):0}", 2),
     ],
 )
 def test_powers_of_a_negative_draw(tmp_path, mode, cards, expected):

@@ -3,7 +3,9 @@
 import pytest
 
 from oracles.decks import BSIM, compiled, warned, write_files
+from orchestrator import check, run
 from orchestrator.errors import InputError
+from orchestrator.spice.data_files import contents_of
 from orchestrator.study import Corner
 
 pytestmark = pytest.mark.ngspice
@@ -98,6 +100,47 @@ def test_a_device_that_ignores_the_studys_temperature():
     assert not compiled(cards).about.warnings
     hot = compiled(cards, corner=Corner(temperature=125))
     assert warned(hot, ":3:", "changes nothing in d1,") == len(hot.about.warnings) == 1
+
+
+def test_corners_that_change_nothing():
+    text = "title\n.param vdd=1 load=1k\nvdd vdd 0 1\nr1 vdd 0 {load*agauss(1,0.1,1)}"
+    corners = {
+        "cold": {"temperature": -40},
+        "hot": {"temperature": 125},
+        "light": {"parameters": {"load": "2k", "vdd": 0.9}},
+    }
+    found = check({"circuit": {"text": text}, "metrics": {"i": "i(vdd)"}, "corners": corners})
+    twins, unused = found.warnings
+    assert "corners cold, hot give the very same metrics" in twins
+    assert unused.startswith("corner light: nothing in the circuit uses vdd,")
+
+
+def test_a_run_follows_its_data_files_and_an_older_one_continues(tmp_path, monkeypatch):
+    cards = f"title{BITS}r2 in 0 {{agauss(1k,1,1)}}"
+    deck = write_files(tmp_path, {"deck.cir": cards, "bits.txt": "0 0s\n1e-7 1s\n"})
+
+    def run_of(samples):
+        return run({"circuit": deck}, out=tmp_path / "run", samples=samples, jobs=1)
+
+    with monkeypatch.context() as first_release:
+        first_release.setattr("orchestrator.spice.compile.contents_of", lambda *_: [])
+        run_of(3)
+    parts = set(tmp_path.glob("run/circuits/*/part-*"))
+    assert run_of(3).summary.metrics["top"].mean == pytest.approx(1)
+    assert set(tmp_path.glob("run/circuits/*/part-*")) == parts  # nothing was simulated again
+    assert run_of(5).summary.simulations == 5
+    (tmp_path / "bits.txt").write_text("0 0s\n1e-7 0s\n")
+    assert compiled(deck).about.nominal["top"] == pytest.approx(0.1)
+    with pytest.raises(InputError, match="holds results for another circuit"):
+        run_of(5)
+
+
+def test_a_compiled_library_is_known_by_its_contents(tmp_path):
+    digests = []
+    for content in ("first", "second"):
+        (tmp_path / "model.osdi").write_text(content)
+        digests += contents_of([], [f"osdi '{tmp_path}/model.osdi'"])
+    assert len({None, *digests}) == 3
 
 
 def test_what_is_varied_and_moves_nothing_is_named():
