@@ -49,7 +49,7 @@ def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "a
     try:
         given, deck = under_conditions(_read(study, corner), study, corner)
         modules = modules_used(deck)
-        deck = with_libraries(deck, modules)
+        given, deck = with_libraries(given, modules), with_libraries(deck, modules)
         simulator, warnings = _simulator(deck, engine, study)
         with closing(simulator):
             key = _cache_key(deck, study, corner, engine, simulator)
