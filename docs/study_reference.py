@@ -100,8 +100,13 @@ def page() -> str:
             for name, field in model.model_fields.items()
         ]
         table = "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows])
-        blocks += [f"## {title}", "" if model is Study else model.__doc__, table, more]
+        blocks += [f"## {title}", "" if model is Study else _summary(model.__doc__), table, more]
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _summary(doc: str | None) -> str:
+    """A docstring without its example in Python."""
+    return (doc or "").partition("Example:")[0].strip()
 
 
 def _default(field: FieldInfo) -> str:
@@ -136,6 +141,8 @@ def _trimmed(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     dropped = ("title", "gt", "ge", "lt", "le")
+    if isinstance(node.get("description"), str):
+        node["description"] = _summary(node["description"])
     return {key: _trimmed(value) for key, value in node.items() if key not in dropped}
 
 

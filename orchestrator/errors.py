@@ -18,7 +18,15 @@ class Place:
 
 
 class SpiceYieldError(Exception):
-    """A failure whose message is meant for the user, and is shown without a traceback."""
+    """A failure whose message is meant for the user. It has a `cause`, and perhaps a `place`.
+
+    Example:
+        >>> try:
+        ...     spiceyield.open_run("nowhere")
+        ... except spiceyield.SpiceYieldError as error:
+        ...     print(error.cause, error.place, error.exit_status)
+        no such run directory nowhere 2
+    """
 
     exit_status = 2
 
@@ -32,11 +40,27 @@ class SpiceYieldError(Exception):
 
 
 class InputError(SpiceYieldError, ValueError):
-    """A study, deck, table, run directory or argument that cannot be used as it is."""
+    """A study, deck, table, run directory or argument that cannot be used as it is.
+
+    Example:
+        >>> try:
+        ...     spiceyield.run(study, samples=0.5)
+        ... except spiceyield.InputError as error:
+        ...     print(error)
+        'samples' must be a whole number, not 0.5
+    """
 
 
 class SimulationError(SpiceYieldError):
-    """Nothing could be simulated."""
+    """Nothing could be simulated.
+
+    Example:
+        >>> try:
+        ...     spiceyield.check({"circuit": "short\\nv1 a 0 1\\nv2 a 0 2\\n.op"})
+        ... except spiceyield.SimulationError as error:
+        ...     print(error.exit_status)
+        3
+    """
 
     exit_status = 3
 

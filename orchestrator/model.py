@@ -30,7 +30,12 @@ def continues(identity: str, stored: str) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class Variable:
-    """One independent standard normal. Its name alone decides its draws."""
+    """One independent standard normal. Its name alone decides its draws.
+
+    Example:
+        >>> run.variables[0].name, run.variables[0].distribution
+        ('r1.value', 'normal')
+    """
 
     name: str
     level: Level = "die"
@@ -73,7 +78,12 @@ class Quantity:
 
 
 class Status(IntEnum):
-    """How a simulation ended. `MISSING` ran to its end, but a metric could not be measured."""
+    """How a simulation ended. `MISSING` ran to its end, but a metric could not be measured.
+
+    Example:
+        >>> bool((run.samples().status == spiceyield.Status.OK).all())
+        True
+    """
 
     OK = 0
     MISSING = 1
@@ -83,7 +93,13 @@ class Status(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Rows:
-    """What simulating some points gave, a row for each."""
+    """What simulating some points gave, a row for each.
+
+    Example:
+        >>> with spiceyield.open_circuit(study) as circuit:
+        ...     print(circuit.simulate(np.zeros((5, 3))).values.shape)
+        (5, 2)
+    """
 
     values: Floats
     """Points by metrics; NaN where there is no measurement."""
@@ -94,7 +110,13 @@ class Rows:
 
 @dataclass(frozen=True, slots=True)
 class Description:
-    """What is known of a model before any sample is drawn."""
+    """What is known of a model before any sample is drawn.
+
+    Example:
+        >>> about = run.about()
+        >>> about.engine, about.metrics
+        ('in-place', ('out', 'settled'))
+    """
 
     identity: str
     """A digest of all that decides the rows. Paths, comments, specs and the engine do not."""

@@ -42,7 +42,13 @@ class FailedTask:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class RunStatus:
-    """A run at this moment, be it local or on a cluster."""
+    """A run at this moment, be it local or on a cluster.
+
+    Example:
+        >>> found = spiceyield.status(run)
+        >>> found.simulations, found.budget, found.jobs
+        (400, 400, ())
+    """
 
     state: State
     reason: str
@@ -56,7 +62,15 @@ class RunStatus:
 
 
 def status(run: str | os.PathLike[str]) -> RunStatus:
-    """Read the run directory and Slurm's queue. Nothing is written."""
+    """How far a run is, from its directory and Slurm's queue. Nothing is written.
+
+    Args:
+        run: A run, or its directory.
+
+    Example:
+        >>> spiceyield.status(run).state
+        'complete'
+    """
     folder = Path(run)
     layout.read_manifest(folder)
     submission, jobs, reason = Submission.latest(folder), [], ""
@@ -89,7 +103,15 @@ def status(run: str | os.PathLike[str]) -> RunStatus:
 
 
 def cancel(run: str | os.PathLike[str]) -> int:
-    """Stop the jobs of this run and of no other, and say how many. Their rows so far are kept."""
+    """Stop the jobs of this run and of no other, and say how many. Their rows so far are kept.
+
+    Args:
+        run: A run, or its directory.
+
+    Example:
+        >>> spiceyield.cancel(run)
+        0
+    """
     layout.read_manifest(Path(run))
     submission = Submission.latest(Path(run))
     if submission is None or not (jobs := live_jobs(submission)):

@@ -37,7 +37,13 @@ MAX_SILENCES = 10
 
 @dataclass(frozen=True, slots=True)
 class Submitted:
-    """The first round of a cluster run."""
+    """The first round of a cluster run.
+
+    Example:
+        >>> sent = spiceyield.submit(study, "runs/tried", dry_run=True)
+        >>> sent.samples, len(sent.scripts)
+        (400, 3)
+    """
 
     folder: Path
     job_name: str
@@ -58,9 +64,21 @@ def submit(
     dry_run: bool = False,
     progress: Listener | None = None,
 ) -> Submitted:
-    """Freeze the study in `out` and queue what it lacks. `cluster` overrides keys of that section.
+    """Freeze a study in its run directory, and queue what that lacks as Slurm jobs.
 
-    A dry run writes nothing and needs no Slurm.
+    Args:
+        study: The path of its file, a mapping with the same keys, or a `Study`.
+        out: The run directory, on a file system that the nodes share.
+        samples: The budget for each corner, in place of the study's.
+        seed: In place of the study's.
+        engine: `auto`, `reload` or `batch`.
+        cluster: Keys that override the study's `cluster` section.
+        dry_run: Only give the scripts. That writes nothing, and needs no Slurm.
+        progress: True for a bar, or a `Listener`.
+
+    Example:
+        >>> spiceyield.submit(study, "runs/queued", cluster={"tasks": 4}, dry_run=True).tasks
+        4
     """
     listener = progress or Listener()
     resolved = _with_cluster(resolve_study(study, samples=samples, seed=seed), cluster or {})
@@ -150,7 +168,17 @@ def _refuse_hopeless(jobs: list[SlurmJob]) -> None:
 
 
 def wait(run: Folder, *, progress: Listener | None = None) -> Run:
-    """Block until a submitted run has ended. Interrupting this leaves its jobs as they are."""
+    """Block until a submitted run has ended. Interrupting this leaves its jobs as they are.
+
+    Args:
+        run: Its directory.
+        progress: True for a bar, or a `Listener`.
+
+    Example:
+        >>> sent = spiceyield.submit(study, "runs/queued", cluster={"tasks": 1})
+        >>> spiceyield.wait(sent.folder).table() == run.table()
+        True
+    """
     submission = Submission.latest(Path(run))
     if submission is None:
         raise InputError(f"{run} was never submitted")

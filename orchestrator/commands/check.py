@@ -22,7 +22,13 @@ from orchestrator.study import Study, StudyLike
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Check(Shown):
-    """What `check` found."""
+    """What `check` found. `print` shows it, and so does a notebook.
+
+    Example:
+        >>> found = spiceyield.check(study)
+        >>> found.simulations, round(found.corners["nominal"].nominal["out"], 6)
+        (400, 1.0)
+    """
 
     study: Study
     corners: dict[str, Description]
@@ -41,7 +47,19 @@ class Check(Shown):
 
 
 def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) -> Check:
-    """Raises if the study is invalid or its nominal does not simulate, and warns of the rest."""
+    """Simulate the nominal circuit, and tell what a run would do.
+
+    It raises if the study is invalid or its nominal does not simulate, and warns of the rest.
+
+    Args:
+        study: The path of its file, a mapping with the same keys, or a `Study`.
+        engine: `auto`, `reload` or `batch`.
+        jobs: The cores that the expected time is for; by default, all.
+
+    Example:
+        >>> spiceyield.check(study).warnings
+        ()
+    """
     cores = core_count(jobs)
     with prepare(resolve_study(study), engine=engine) as prepared:
         warnings = [*prepared.warnings, *_nominal_warnings(prepared)]

@@ -33,14 +33,23 @@ def estimate(
     target: Target | Mapping[str, Any] | None = None,
     seed: int = 1,
 ) -> Summary:
-    """How often `function` misses `specs`. Nothing is stored.
+    """How often a Python function misses its specs, by any method. Nothing is stored.
 
-    `function` takes independent standard normals, points by variables, and returns an array for
-    each metric, with NaN where it has no value. It is called once for each batch, and what it
-    raises is passed on. `variables` is their number, or their names. `specs`, `method` and
-    `target` are as in a study:
+    Args:
+        function: From independent standard normals, points by variables, to an array for each
+            metric, with NaN where it has no value. It is called once for each batch, and what it
+            raises is passed on.
+        variables: Their number, or their names.
+        specs: As in a study.
+        method: As in a study.
+        target: As in a study.
+        seed: Decides every draw.
 
-        estimate(lambda x: {"y": x.sum(axis=1)}, 4, {"y": {"max": 12}}, target={"sigma": 5})
+    Example:
+        >>> total = lambda x: {"y": x.sum(axis=1)}
+        >>> summary = spiceyield.estimate(total, 4, {"y": {"max": 12}}, target={"sigma": 5})
+        >>> round(summary.failure.sigma), summary.verdict
+        (6, 'met')
     """
     if not callable(function):
         raise InputError(f"'function' must be callable, not a {type(function).__name__}")

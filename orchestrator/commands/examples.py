@@ -11,7 +11,12 @@ from orchestrator.files.bundled import bundled
 
 @dataclass(frozen=True, slots=True)
 class Examples:
-    """The example files in a folder."""
+    """The example files in a folder.
+
+    Example:
+        >>> spiceyield.copy_examples("examples").kept
+        ()
+    """
 
     files: tuple[Path, ...]
     kept: tuple[Path, ...]
@@ -19,7 +24,15 @@ class Examples:
 
 
 def copy_examples(folder: str | os.PathLike[str]) -> Examples:
-    """Put `configs/` and `netlists/` in `folder`. No file is overwritten."""
+    """Put the bundled `configs/` and `netlists/` in a folder. No file is overwritten.
+
+    Args:
+        folder: Created if need be.
+
+    Example:
+        >>> "diff_pair.yaml" in [file.name for file in spiceyield.copy_examples("examples").files]
+        True
+    """
     if Path(folder).exists() and not Path(folder).is_dir():
         raise InputError("this is a file, not a folder", Place(str(folder)))
     files, kept = [], []

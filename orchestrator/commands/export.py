@@ -25,9 +25,16 @@ _STATUS_WORDS = np.array([status.name.lower() for status in Status])
 
 
 def export(run: RunLike, file: str | os.PathLike[str], *, inputs: bool = False) -> Path:
-    """Write a row for each sample at each corner to a `.csv` or `.parquet` file.
+    """Write a row for each sample at each corner, as `Run.table` gives them.
 
-    With `inputs`, each variable gets a column that holds its standard normal.
+    Args:
+        run: A run, or its directory.
+        file: Ends in `.csv` or `.parquet`.
+        inputs: Give each variable a column that holds its standard normal.
+
+    Example:
+        >>> spiceyield.export(run, "rows.csv").read_text().splitlines()[0]
+        'sample,corner,status,passed,out,settled'
     """
     path = Path(file)
     writers = {".csv": _csv_writer, ".parquet": _parquet_writer}

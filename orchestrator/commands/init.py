@@ -20,7 +20,13 @@ _PEAKS = {"tran": "vecmax(v({}))", "dc": "vecmax(v({}))", "ac": "vecmax(mag(v({}
 
 @dataclass(frozen=True, slots=True)
 class Starter:
-    """The study that `init` wrote, and what a check of it had to say."""
+    """The study that `init` wrote, and what a check of it had to say.
+
+    Example:
+        >>> starter = spiceyield.init("divider.cir", "begun.yaml")
+        >>> spiceyield.load_study(starter.path).circuit.name
+        'divider.cir'
+    """
 
     path: Path
     warnings: tuple[str, ...]
@@ -34,9 +40,17 @@ def init(
     *,
     force: bool = False,
 ) -> Starter:
-    """Write the study to `out`, a file or a folder. Only `force` overwrites a file.
+    """Write a commented starter study for a deck.
 
-    By default it goes beside the deck or, if that folder is read-only, into the current one.
+    Args:
+        netlist: The deck.
+        out: A file or a folder. By default it goes beside the deck or, if that folder is read-only,
+            into the current one.
+        force: Overwrite the file if it exists.
+
+    Example:
+        >>> spiceyield.init("divider.cir", "starter.yaml").path.name
+        'starter.yaml'
     """
     deck = Path(netlist)
     survey = survey_deck(deck)

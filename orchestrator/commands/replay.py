@@ -32,7 +32,13 @@ _BLOCK = 4096
 
 @dataclass(frozen=True, slots=True)
 class Replay:
-    """A sample, and the deck that repeats it."""
+    """A sample, and the deck that repeats it.
+
+    Example:
+        >>> found = spiceyield.replay(run, "seven.cir", sample=7)
+        >>> found.header[0]
+        'Sample 7 of divider (monte-carlo, seed 1), which passes.'
+    """
 
     sample: int
     corner: str
@@ -55,10 +61,21 @@ def replay(
     plot: str | os.PathLike[str] | None = None,
     signals: Sequence[str] = (),
 ) -> Replay:
-    """Write the deck of one `sample`, of the `worst` for a metric, or of the `most_likely` failure.
+    """Write one sample as a deck for plain ngspice: by `sample`, `worst` or `most_likely`.
 
-    The corner defaults to that of the worst value for `worst`, and else to the run's worst. With
-    `plot`, the sample's `signals` are also drawn there, over those of the nominal circuit.
+    Args:
+        run: A run, or its directory.
+        out: The deck to write.
+        sample: The sample of this number.
+        worst: The sample that is worst in this metric.
+        most_likely: The failing sample nearest the nominal circuit.
+        corner: By default that of the worst value for `worst`, and else the run's worst.
+        plot: A picture to draw, as `plot_waveforms` does.
+        signals: What to draw in it.
+
+    Example:
+        >>> spiceyield.replay(run, "worst.cir", worst="out").passed
+        False
     """
     if (sample is not None) + (worst is not None) + most_likely != 1:
         raise InputError("choose the sample with one of --sample N, --worst METRIC, --most-likely")

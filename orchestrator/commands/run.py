@@ -31,7 +31,18 @@ Folder = str | os.PathLike[str]
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, raised again once all that was simulated is safe in `run`."""
+    """Ctrl-C, raised again once all that was simulated is safe in `run`.
+
+    Example:
+        >>> class Impatient(spiceyield.Listener):
+        ...     def advance(self, progress):
+        ...         raise KeyboardInterrupt
+        >>> try:
+        ...     spiceyield.run(study, "runs/cut", progress=Impatient())
+        ... except spiceyield.Interrupted as interruption:
+        ...     print(interruption.run.summary.complete)
+        False
+    """
 
     def __init__(self, run: Run) -> None:
         super().__init__()
@@ -49,10 +60,23 @@ def run(
     scheduler: str | None = None,
     progress: Listener | None = None,
 ) -> Run:
-    """Simulate what the study needs and `out` does not hold yet, and write the summary and report.
+    """Simulate what a study needs and `out` does not hold yet, and write the summary and report.
 
-    `out` defaults to `runs/<study name>`, and `jobs` to all available cores. With `scheduler`, the
-    address of a Dask scheduler, its workers simulate instead.
+    Args:
+        study: The path of its file, a mapping with the same keys, or a `Study`.
+        out: The run directory. By default `runs/<study name>`, from where the run of another
+            circuit is moved aside.
+        samples: The budget for each corner, in place of the study's.
+        seed: In place of the study's.
+        jobs: How many cores to use; by default, all.
+        engine: `auto`, `reload` or `batch`.
+        scheduler: The address of a Dask scheduler, whose workers then simulate instead.
+        progress: True for a bar, or a `Listener`.
+
+    Example:
+        >>> hot = spiceyield.run(study | {"temperature": 125}, "runs/hot", samples=100)
+        >>> hot.summary.simulations, (hot.folder / "report.html").exists()
+        (100, True)
     """
     resolved = resolve_study(study, samples=samples, seed=seed)
     folder, jobs = run_folder(resolved, out), core_count(jobs)

@@ -49,10 +49,21 @@ def compare(
     jobs: int | None = None,
     progress: Listener | None = None,
 ) -> Comparison:
-    """Test `new` for a drop in yield, or a margin that shrank by more than `tolerance` sigmas.
+    """Test a revision for a drop in yield, or for a margin that shrank.
 
-    Each is a run, a baseline file or a study. Studies are run first, with `samples` and `seed` if
-    given, into `out/base` and `out/new`, or else where `run` would put them.
+    Args:
+        base: A run, a baseline file or a study, which is then run first.
+        new: The same, for the revision.
+        out: Studies are run into `out/base` and `out/new`; by default, where `run` puts them.
+        tolerance: How far a margin may shrink, in sigmas.
+        samples: For studies, in place of their own budgets.
+        seed: For studies, in place of their own.
+        jobs: How many cores to use; by default, all.
+        progress: True for a bar, or a `Listener`.
+
+    Example:
+        >>> spiceyield.compare(run, wider).verdict
+        'regression'
     """
     if not (math.isfinite(tolerance) and tolerance >= 0):
         raise InputError(f"--tolerance is in sigmas, and must be 0 or more, not {tolerance}")
@@ -89,7 +100,19 @@ def save_baseline(
     jobs: int | None = None,
     progress: Listener | None = None,
 ) -> Path:
-    """Write all that `compare` needs of a run into one file. A study is run first."""
+    """Write all that `compare` needs of a run into one small file.
+
+    Args:
+        source: A run, or a study, which is then run first.
+        file: It is replaced only if it is a baseline.
+        jobs: How many cores to use; by default, all.
+        progress: True for a bar, or a `Listener`.
+
+    Example:
+        >>> baseline = spiceyield.save_baseline(run, "divider.baseline.json")
+        >>> spiceyield.compare(baseline, run).verdict
+        'no regression'
+    """
     path = Path(file)
     if path.exists() and not is_baseline(path) and path.stat().st_size:
         raise InputError("this is not a baseline, so it is not replaced", Place(str(path)))

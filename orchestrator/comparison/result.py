@@ -70,6 +70,14 @@ class RegressionCheck:
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Comparison(Shown):
+    """What `compare` found. `print` shows it, and so does a notebook.
+
+    Example:
+        >>> found = spiceyield.compare(run, wider)
+        >>> found.basis, found.regression
+        ('paired', True)
+    """
+
     base: Revision
     new: Revision
     basis: Basis

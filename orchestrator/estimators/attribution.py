@@ -23,7 +23,13 @@ _NEGLIGIBLE = 1e-6
 
 @dataclass(frozen=True, slots=True)
 class Attribution:
-    """Four ways to split one metric's variance, largest share first. Each adds up to `r2`."""
+    """Four ways to split one metric's variance, largest share first. Each adds up to `r2`.
+
+    Example:
+        >>> found = spiceyield.attribute(run)["out"]
+        >>> found.fit, round(found.r2, 2)
+        ('linear', 1.0)
+    """
 
     fit: Kind
     r2: float

@@ -12,7 +12,12 @@ Z = -NormalDist().inv_cdf(TAIL)
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """A best value and its 95% interval."""
+    """A best value and its 95% interval.
+
+    Example:
+        >>> spiceyield.Estimate(0.25, 0.125, 0.5).complement()
+        Estimate(estimate=0.75, low=0.5, high=0.875)
+    """
 
     estimate: float
     low: float

@@ -26,7 +26,13 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    """Named columns. Each is converted only when asked for, so a stray remark harms no other."""
+    """Named columns. Each is converted only when asked for, so a stray remark harms no other.
+
+    Example:
+        >>> table = spiceyield.read_table(spiceyield.export(run, "rows.csv"))
+        >>> int((table.verdicts("passed") == 0).sum()) == run.summary.failures
+        True
+    """
 
     file: str
     columns: dict[str, pa.Array]
@@ -115,7 +121,15 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    """The table in a file. Its kind is told from its content, not from its name."""
+    """The table in a CSV or Parquet file. Its kind is told from its content, not from its name.
+
+    Args:
+        path: The file.
+
+    Example:
+        >>> len(spiceyield.read_table(spiceyield.export(run, "rows.csv")))
+        400
+    """
     mark = _first_bytes(path)
     if mark in _WORKBOOK_MARKS:
         raise InputError("this is a workbook or an archive; save it as CSV", Place(str(path)))

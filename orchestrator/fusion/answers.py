@@ -18,6 +18,14 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class YieldAnswer:
+    """What `fuse_yield` found: the fused yield beside the plain one.
+
+    Example:
+        >>> answer = spiceyield.fuse_yield(0.9, (16, 20))
+        >>> answer.result.plain.estimate < answer.result.fused.estimate < 0.9
+        True
+    """
+
     result: FusedYield
     early_samples: int | None
     """None when the early yield was given as a plain number."""
@@ -66,6 +74,13 @@ class Column:
 
 @dataclass(frozen=True, slots=True)
 class MeanAnswer:
+    """What `fuse_mean` found.
+
+    Example:
+        >>> [row["metric"] for row in spiceyield.fuse_mean(early, late).to_json()["means"]]
+        ['a', 'b', 'y']
+    """
+
     means: tuple[tuple[Column, FusedMoments], ...]
     """One for each metric at each late corner."""
     warnings: tuple[str, ...]
@@ -100,6 +115,14 @@ class LimitYield:
 
 @dataclass(frozen=True, slots=True)
 class DensityAnswer:
+    """What `fuse_density` found: the curve, its quantiles, and the yield `within` any limits.
+
+    Example:
+        >>> answer = spiceyield.fuse_density(early, late, metric="y", limits={"max": 0})
+        >>> answer.within.fused.low < 0.5 < answer.within.fused.high
+        True
+    """
+
     column: Column
     result: FusedDensity
     kernel: Curve | None
@@ -136,6 +159,13 @@ class DensityAnswer:
 
 @dataclass(frozen=True, slots=True)
 class ModelAnswer:
+    """What `fuse_model` found: the fused fit beside least squares and the early model.
+
+    Example:
+        >>> spiceyield.fuse_model(early, late, metric="y").result.fused.error < 0.2
+        True
+    """
+
     column: Column
     inputs: tuple[str, ...]
     units: tuple[str, ...]

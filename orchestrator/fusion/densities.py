@@ -44,11 +44,25 @@ def fuse_density(
     corner: str | None = None,
     early_corner: str | None = None,
 ) -> DensityAnswer:
-    """Fuse the distribution of `metric`, and give its yield within `limits` or a run's spec.
+    """The late-stage distribution of one metric, with its quantiles and its yield.
 
-    `shift` is what the late stage is known to add; between two runs it defaults to the difference
-    of their nominal values. Unless given, the `prior` and the number of cosine `terms` are chosen
-    from the data.
+    Args:
+        early: The early stage: a run or a table.
+        late: The late stage: a run or a table.
+        metric: Needed if there are several.
+        limits: The spec to give the yield for; by default, a run's.
+        quantiles: The shares to give the values of.
+        shift: What the late stage is known to add. Between two runs it defaults to the difference
+            of their nominal values.
+        prior: `value` or `magnitude`; by default, the data choose.
+        terms: How many cosines; by default, the data choose.
+        corner: Only this corner.
+        early_corner: The early corner to borrow from.
+
+    Example:
+        >>> found = spiceyield.fuse_density(early, late, metric="y", quantiles=0.5)
+        >>> abs(found.quantiles[0].fused.estimate) < 1
+        True
     """
     for level in quantiles:
         if not 0 < level < 1:

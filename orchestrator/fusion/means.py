@@ -27,11 +27,22 @@ def fuse_mean(
     early_corner: str | None = None,
     shift: float | None = None,
 ) -> MeanAnswer:
-    """Fuse the mean and the variance of `metrics`, by default all that both stages have.
+    """The late-stage mean and standard deviation, at one corner or many.
 
-    Each late corner, or each group of a table's column `by`, borrows from `early_corner`, or else
-    from the early one of its name. `shift` is what the late stage is known to add to the mean;
-    between two runs it defaults to the difference of their nominal values.
+    Args:
+        early: The early stage: a run or a table.
+        late: The late stage: a run or a table.
+        metrics: By default, all that both stages have.
+        by: Group a table's rows by this column, as if by corner.
+        corner: Only this corner.
+        early_corner: The early corner to borrow from; by default, each late one's namesake.
+        shift: What the late stage is known to add. Between two runs it defaults to the difference
+            of their nominal values.
+
+    Example:
+        >>> [(column, moments)] = spiceyield.fuse_mean(early, late, metrics="y").means
+        >>> moments.mean.fused.low < 0 < moments.mean.fused.high
+        True
     """
     lates = load_corners(late, by=by)
     earlies = load_corners(early)

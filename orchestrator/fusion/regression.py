@@ -34,10 +34,23 @@ def fuse_model(
     corner: str | None = None,
     early_corner: str | None = None,
 ) -> ModelAnswer:
-    """Fit `metric` as a function of `inputs`, which are names or globs.
+    """A late-stage model of one metric as a polynomial in some inputs.
 
-    The inputs default to a run's random variables, or to every other column of numbers that both
-    tables have. Unless given, the `prior` is the one under which the late samples are likelier.
+    Args:
+        early: The early stage: a run or a table.
+        late: The late stage: a run or a table.
+        metric: What it predicts.
+        inputs: Names or globs. By default a run's random variables, or every other column of
+            numbers that both tables have.
+        terms: `linear`, `squares` or `quadratic`.
+        prior: `value` or `magnitude`; by default, the one under which the late samples are
+            likelier.
+        corner: Only this corner.
+        early_corner: The early corner to borrow from.
+
+    Example:
+        >>> spiceyield.fuse_model(early, late, metric="y").inputs
+        ('a', 'b')
     """
     stages = open_stages(early, late, corner, early_corner)
     response = stages.only_metric(metric)

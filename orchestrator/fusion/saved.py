@@ -67,6 +67,14 @@ class _Model(_Part):
 
 @dataclass(frozen=True, slots=True)
 class Predictions:
+    """What `apply_model` predicts.
+
+    Example:
+        >>> spiceyield.save_model(spiceyield.fuse_model(early, late, metric="y"), "model.json")
+        >>> spiceyield.apply_model("model.json", late).to_csv().splitlines()[0]
+        'a,b,y,predicted_y'
+    """
+
     response: str
     unit: str
     values: Floats
@@ -89,7 +97,15 @@ class Predictions:
 
 
 def save_model(answer: ModelAnswer, path: str | os.PathLike[str]) -> None:
-    """Write the fused model as JSON, for `apply_model` or for any other program."""
+    """Write a fused model as JSON, for `apply_model` or for any other program.
+
+    Args:
+        answer: From `fuse_model`.
+        path: The file to write.
+
+    Example:
+        >>> spiceyield.save_model(spiceyield.fuse_model(early, late, metric="y"), "model.json")
+    """
     model, names = answer.result.fused.model, answer.inputs
     described = zip(names, answer.units, model.centres, model.scales, answer.ranges, strict=True)
     saved = _Model(
@@ -114,7 +130,17 @@ def save_model(answer: ModelAnswer, path: str | os.PathLike[str]) -> None:
 def apply_model(
     model: str | os.PathLike[str], table: str | os.PathLike[str] | Mapping[str, ArrayLike]
 ) -> Predictions:
-    """What a saved `model` predicts for each row of `table`."""
+    """What a saved model predicts for each row of a table.
+
+    Args:
+        model: The file that `save_model` wrote.
+        table: Has a column for each of the model's inputs.
+
+    Example:
+        >>> spiceyield.save_model(spiceyield.fuse_model(early, late, metric="y"), "model.json")
+        >>> spiceyield.apply_model("model.json", {"a": [1, 2], "b": [0, 1]}).values.round()
+        array([2., 3.])
+    """
     saved = _load(Path(model))
     rows = (
         table_of(table, "the columns given")

@@ -53,11 +53,22 @@ def fuse_yield(
     corner: str | None = None,
     early_corner: str | None = None,
 ) -> YieldAnswer:
-    """Fuse the late yield with the early one.
+    """The late-stage yield, from a few pass/fail results and the early stage's yield.
 
-    Either stage may be a count, as `(16, 20)` or `"16/20"`, and the early one a share, as `0.9`
-    or `"90%"`. Samples are judged by `limits`, or else by a run's specs or by a table's pass/fail
-    `column`. Without a `corner`, a sample passes if it does so in every corner.
+    Args:
+        early: A run, a table, a count as `(450, 500)` or `"450/500"`, or a share as `0.9` or
+            `"90%"`.
+        late: A run, a table or a count.
+        limits: Specs by metric. By default a run's own, or a table's pass/fail column.
+        column: That column, if its heading does not tell.
+        corner: Only this corner. By default a sample passes if it does so in every corner.
+        early_corner: The early corner to borrow from.
+
+    Example:
+        >>> round(spiceyield.fuse_yield(0.8988, (16, 20)).result.fused.estimate, 3)
+        0.845
+        >>> spiceyield.fuse_yield(early, late, limits={"y": {"max": 3}}).result.total
+        20
     """
     stages = [_open(early, "early"), _open(late, "late")]
     earlies, lates = (stage if isinstance(stage, list) else [] for stage in stages)

@@ -112,11 +112,27 @@ def joint(
     jobs: int | None = None,
     progress: Listener | None = None,
 ) -> JointYield:
-    """The probability of meeting every limit. Without limits, those are the specs.
+    """The probability of meeting several limits at once, through a copula.
 
-    `source` is a run, a table or columns by name, whose marginals are counted; or a study, which is
-    simulated `samples` times to line-sample them, keeping the rows in `out` if that is given.
-    `surface` adds the yield over the first two limits, and `wanted` the limits that reach a yield.
+    Args:
+        source: A run or a table, whose marginals are counted; or a study, whose are line-sampled.
+        maximum: By metric: a number, or a multiple of the nominal such as `"1.09x"`. Without any
+            limits, those are the specs.
+        minimum: The same, for lower limits.
+        nominal: What `1x` means; by default a run's nominal, or a table's median.
+        corner: By default, a run's worst.
+        family: The copula; by default, the one that fits best.
+        surface: Also give the yield over the first two limits.
+        wanted: Also find the limits that reach this yield.
+        samples: For a study: the simulations; by default, 2,000.
+        seed: For the bootstrap, and in place of a study's.
+        out: For a study: a folder in which its rows are kept and reused.
+        jobs: How many cores to use; by default, all.
+        progress: True for a bar, or a `Listener`.
+
+    Example:
+        >>> round(spiceyield.joint(early, maximum={"a": 0, "b": 0}).estimate * 4)
+        1
     """
     if wanted is not None and not 0 < wanted < 1:
         raise InputError(f"the wanted yield must lie between 0 and 100%, not {100 * wanted:g}%")

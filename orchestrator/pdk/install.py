@@ -62,7 +62,13 @@ _GF180_VOLTAGES = {b"3p3": b"03v3", b"6p0": b"06v0"}
 
 @dataclass(frozen=True, slots=True)
 class Installation:
-    """What `install_pdks` left for one name."""
+    """What `install_pdks` left for one name.
+
+    Example:
+        >>> [done] = spiceyield.install_pdks("iscas85", "pdks")
+        >>> done.name
+        'iscas85'
+    """
 
     name: str
     folder: Path
@@ -77,10 +83,18 @@ def install_pdks(
     *,
     progress: Callable[[str], None] = lambda step: None,
 ) -> list[Installation]:
-    """Install `sky130`, `gf180`, `ihp` or `iscas85` into a folder, which then serves as `PDK_ROOT`.
+    """Fetch PDKs from your package index into a folder, which then serves as `PDK_ROOT`.
 
-    The default folder is the user's own, and is searched without `PDK_ROOT`. A PDK that is there
-    already is kept; IHP's gains the compiled models that it lacks. `progress` is told of each step.
+    A PDK that is there already is kept; IHP's gains the compiled models that it lacks.
+
+    Args:
+        names: Any of `sky130`, `gf180`, `ihp` and `iscas85`.
+        into: By default the user's own folder, which is searched without `PDK_ROOT`.
+        progress: Told of each step, as text.
+
+    Example:
+        >>> [done.folder.name for done in spiceyield.install_pdks("iscas85", "pdks")]
+        ['iscas85']
     """
     pdks = dict.fromkeys(map(pdk_named, [names] if isinstance(names, str) else names))
     root = own_pdk_root() if into is None else Path(into).expanduser().absolute()

@@ -12,7 +12,12 @@ from orchestrator.pdk.copies import SOURCE_FILE, Copy, copies, is_continuous
 
 @dataclass(frozen=True, slots=True)
 class PdkStatus:
-    """One PDK on this machine."""
+    """One PDK on this machine.
+
+    Example:
+        >>> all(pdk.folder is None or pdk.folder.is_dir() for pdk in spiceyield.list_pdks())
+        True
+    """
 
     name: str
     folder: Path | None = None
@@ -25,7 +30,12 @@ class PdkStatus:
 
 
 def list_pdks() -> list[PdkStatus]:
-    """Each of the open PDKs, installed or not."""
+    """Each of the open PDKs, installed or not.
+
+    Example:
+        >>> "sky130" in [pdk.name for pdk in spiceyield.list_pdks()]
+        True
+    """
     return [_status(pdk) for pdk in PDKS.values()]
 
 

@@ -20,7 +20,12 @@ _BATCH = 256
 
 @dataclass(frozen=True, slots=True)
 class Multinormal:
-    """The means and covariances of the device values `names`, such as `m1.l`."""
+    """The means and covariances of the device values `names`, such as `m1.l`.
+
+    Example:
+        >>> spiceyield.equivalent_covariance(study, match="r*").mean.tolist()
+        [1000.0, 1000.0]
+    """
 
     names: tuple[str, ...]
     mean: Floats
@@ -32,10 +37,19 @@ class Multinormal:
 def equivalent_covariance(
     study: StudyLike | Run, corner: str | None = None, *, match: str = "*"
 ) -> Multinormal:
-    """Equations 6 to 10 of Gibson et al. for the values that the glob `match` names.
+    """A study's process as one multinormal of device values: equations 6 to 10 of Gibson et al.
 
     Two devices covary by the levels that they share. This is exact, truncation included, for values
     that are linear in their draws; of others, it describes the line through ±1 sigma.
+
+    Args:
+        study: A study, or a run.
+        corner: By default a study's first, and a run's worst.
+        match: A glob on the names of the values.
+
+    Example:
+        >>> spiceyield.equivalent_covariance(study, match="r*").covariance.round().tolist()
+        [[100.0, 0.0], [0.0, 100.0]]
     """
     with open_circuit(study, corner, jobs=1) as circuit:
         about = circuit.about

@@ -32,12 +32,20 @@ def fit_process(
     relative: Sequence[str] = (),
     match: Sequence[str] = (),
 ) -> ProcessFit:
-    """The covariance at each level, from a table with a row for each measured device.
+    """The covariance at each level of a process, from measurements of test structures.
 
-    Columns named `lot`, `wafer`, `die`, `group` or `device` say where a row was measured, and the
-    other numeric ones are device parameters. `levels` and `parameters` map those names to columns
-    that are called otherwise. The `variation` block applies to the devices in `match`, and states
-    the parameters in `relative` as percentages.
+    Args:
+        table: A row for each device. Columns named `lot`, `wafer`, `die`, `group` or `device` say
+            where it was measured, and the other numeric ones are device parameters.
+        levels: The column of each level that is called otherwise.
+        parameters: Fit only these, each from the column given.
+        relative: The parameters that the `variation` block states as percentages.
+        match: Globs on the devices that the block is for.
+
+    Example:
+        >>> fit = spiceyield.fit_process(wafers, match="mn*")
+        >>> fit.variation()["devices"][0]["match"]
+        ['mn*']
     """
     data = table_of(table, "the table") if isinstance(table, Mapping) else read_table(Path(table))
     found = read_structures(data, levels or {}, parameters or {})

@@ -29,7 +29,12 @@ class FittedParameter:
 
 @dataclass(frozen=True, slots=True)
 class ProcessFit:
-    """The covariance of `parameters` at each level, from the widest down."""
+    """The covariance of `parameters` at each level, from the widest down.
+
+    Example:
+        >>> print(spiceyield.fit_process(wafers).to_yaml().splitlines()[0])
+        variation:
+    """
 
     parameters: tuple[FittedParameter, ...]
     levels: dict[str, Component]

@@ -34,7 +34,13 @@ class Scenario:
 
 @dataclass(frozen=True, slots=True)
 class WhatIf:
-    """A run as it is, and with `cut` of the variance taken from each level in turn."""
+    """A run as it is, and with `cut` of the variance taken from each level in turn.
+
+    Example:
+        >>> found = spiceyield.what_if(run, simulate=False)
+        >>> found.scenarios[0].predicted.failure.estimate < found.baseline.failure.estimate
+        True
+    """
 
     cut: float
     samples: int

@@ -48,10 +48,23 @@ def what_if(
     jobs: int | None = None,
     progress: Listener | None = None,
 ) -> WhatIf:
-    """Take `cut` of the variance from each of `levels` in turn; by default, from each in the run.
+    """The spread and the yield if one level of the process had less variance.
 
-    The run's own draws are narrowed, so that luck largely cancels between the scenarios. The fit of
-    each metric predicts the change. With `simulate`, all the samples are then simulated again.
+    The run's own draws are narrowed, so that luck largely cancels between the scenarios.
+
+    Args:
+        run: A run, or its directory.
+        levels: Each is cut in turn; by default, all that the run has.
+        cut: The share of the level's variance that goes.
+        simulate: Confirm what each metric's fit predicts, on the circuit that the run stored. That
+            runs its Python metrics too.
+        jobs: How many cores to use; by default, all.
+        progress: True for a bar, or a `Listener`.
+
+    Example:
+        >>> found = spiceyield.what_if(run, cut=0.75)
+        >>> round(found.scenarios[0].simulated.std["out"] / found.baseline.std["out"], 2)
+        0.5
     """
     run = open_run(run)
     chosen = _checked_levels(run, [levels] if isinstance(levels, str) else levels, cut)

@@ -32,7 +32,16 @@ _OPEN_ROWS, _MOST_ROWS = 24, 3000
 
 
 def redraw_report(run: RunLike, out: str | os.PathLike[str] | None = None) -> Path:
-    """Write the page to `out`, by default the run's `report.html`, and return where it is."""
+    """Draw a run's report again, and return where it is.
+
+    Args:
+        run: A run, or its directory.
+        out: By default, the run's `report.html`.
+
+    Example:
+        >>> spiceyield.redraw_report(run, "divider.html").name
+        'divider.html'
+    """
     run = open_run(run)
     if out is None and open_run(run.folder).summary.to_json() != run.summary.to_json():
         cause = "this folder holds another run by now; give `out` for this one's report"

@@ -19,9 +19,18 @@ _POOR = 0.9
 
 
 def attribute(run: RunLike, corner: str | None = None) -> dict[str, Attribution] | None:
-    """The shares of each metric that varies, by default at the worst corner.
+    """Where the variance of each metric comes from.
 
-    None for a rare-event method, whose samples say little of the bulk of the distribution.
+    It is None for a rare-event method, whose samples say little of the bulk of the distribution.
+
+    Args:
+        run: A run, or its directory.
+        corner: By default, the worst.
+
+    Example:
+        >>> shares = spiceyield.attribute(run)["out"].variables
+        >>> round(shares["r1.value"], 1), round(shares["r2.value"], 1)
+        (0.5, 0.5)
     """
     run = open_run(run)
     if not run.plain:

@@ -12,7 +12,17 @@ from orchestrator.store.run import columns_of
 
 
 def points_of(run: RunLike, corner: str | None, indices: Ints | Sequence[int]) -> Floats:
-    """The points that were simulated, with a column for each of `run.about(corner).variables`."""
+    """The normals of some samples, with a column for each of `run.about(corner).variables`.
+
+    Args:
+        run: A run, or its directory.
+        corner: None for the worst.
+        indices: The samples' numbers, from 0.
+
+    Example:
+        >>> spiceyield.points_of(run, None, [0, 7]).shape
+        (2, 3)
+    """
     run = open_run(run)
     corner, wanted = run.corner_named(corner), np.asarray(indices)
     about, count = run.about(corner), run.summary.at(corner).samples

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Progress:
-    """How far a run is, over all of its corners."""
+    """How far a run is, over all of its corners.
+
+    Example:
+        >>> progress = spiceyield.Progress(done=50, budget=200, simulated=50, running_yield=0.96)
+        >>> f"{progress.done / progress.budget:.0%}"
+        '25%'
+    """
 
     done: int
     budget: int
@@ -16,7 +22,16 @@ class Progress:
 
 
 class Listener:
-    """Hears nothing. Override what you want to hear; all is called from the caller's thread."""
+    """Pass one as `progress`. Override what you want to hear; all is called from your thread.
+
+    Example:
+        >>> class Last(spiceyield.Listener):
+        ...     def advance(self, progress):
+        ...         self.done = progress.done
+        >>> _ = spiceyield.run(study, "runs/heard", samples=20, progress=(last := Last()))
+        >>> last.done
+        20
+    """
 
     def advance(self, progress: Progress) -> None:
         """Some samples have finished."""

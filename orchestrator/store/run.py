@@ -27,7 +27,13 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, slots=True)
 class Samples:
-    """The samples of one corner. Row i is sample i."""
+    """The samples of one corner. Row i is sample i.
+
+    Example:
+        >>> samples = run.samples()
+        >>> int((~samples.passed).sum()) == run.summary.failures, samples.metrics["out"].shape
+        (True, (400,))
+    """
 
     metrics: dict[str, Floats]
     """NaN where there is no measurement."""
@@ -188,7 +194,15 @@ def read_study(folder: Path, manifest: Manifest) -> Study:
 
 
 def open_run(path: RunLike) -> Run:
-    """The run in the directory `path`, or the one that a `summary.json` belongs to."""
+    """Open a run directory. It needs none of the study's files, and nothing in it is executed.
+
+    Args:
+        path: The directory, or its `summary.json`.
+
+    Example:
+        >>> spiceyield.open_run("runs/divider").summary.failures == run.summary.failures
+        True
+    """
     if isinstance(path, Run):
         return path
     folder = layout.home_of(Path(path))

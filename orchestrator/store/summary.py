@@ -18,7 +18,13 @@ Verdict = Literal["met", "missed", "inconclusive"]
 
 @dataclass(frozen=True, slots=True)
 class Failure(Estimate):
-    """A probability of failing, with its 95% interval."""
+    """A probability of failing, with its 95% interval.
+
+    Example:
+        >>> failure = run.summary.failure
+        >>> failure.low < failure.estimate < failure.high, round(failure.sigma)
+        (True, 2)
+    """
 
     sigma: float | None = None
     """The one-sided normal quantile that fails as often; None for an estimate of 0 or 1."""
@@ -28,7 +34,12 @@ class Failure(Estimate):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MetricSummary:
-    """A metric under the true process; None where the samples cannot tell."""
+    """A metric under the true process; None where the samples cannot tell.
+
+    Example:
+        >>> round(run.summary.metrics["out"].std, 3)
+        0.007
+    """
 
     nominal: float | None
     mean: float | None
@@ -44,7 +55,12 @@ class MetricSummary:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SpecSummary:
-    """How one spec fared. A sample without the measurement misses the spec."""
+    """How one spec fared. A sample without the measurement misses the spec.
+
+    Example:
+        >>> round(run.summary.specs["out"].cpk, 1)
+        0.7
+    """
 
     min: float | None
     max: float | None
@@ -66,7 +82,12 @@ class ArrayYield:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Findings:
-    """What was found at one corner or, as part of a `Summary`, over all of them."""
+    """What was found at one corner or, as part of a `Summary`, over all of them.
+
+    Example:
+        >>> run.summary.at("nominal").samples
+        400
+    """
 
     samples: int
     simulations: int
@@ -99,7 +120,15 @@ class Findings:
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Summary(Shown, Findings):
-    """A whole run. With corners, `metrics`, `specs` and `details` are the worst corner's."""
+    """A whole run, with an attribute for each key of `summary.json`.
+
+    With corners, `metrics`, `specs` and `details` are the worst corner's. `print` shows it, and so
+    does a notebook.
+
+    Example:
+        >>> run.summary.method, run.summary.trusted, run.summary.to_json()["simulations"]
+        ('monte-carlo', True, 400)
+    """
 
     format: int = FORMAT
     name: str

@@ -17,7 +17,15 @@ _DECK_SUFFIXES = (".cir", ".sp", ".spi", ".spice", ".net", ".ckt")
 
 
 def load_study(source: StudyLike) -> Study:
-    """The study in a YAML file, or in a mapping with the same keys."""
+    """Read and validate a study, without simulating it or running any of its Python.
+
+    Args:
+        source: The path of a YAML file, or a mapping with the same keys.
+
+    Example:
+        >>> spiceyield.load_study(study).specs["out"].max
+        1.015
+    """
     if isinstance(source, Study):
         return source
     if isinstance(source, Mapping):

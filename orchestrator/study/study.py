@@ -29,7 +29,12 @@ NOMINAL = "nominal"
 
 
 class Spec(Section):
-    """The limits of one metric. A value on a limit passes."""
+    """The limits of one metric. A value on a limit passes.
+
+    Example:
+        >>> spiceyield.Spec(min="-10m", max="10m").max
+        0.01
+    """
 
     min: Number | None = Field(None, description="The lowest value that passes.")
     max: Number | None = Field(None, description="The highest value that passes.")
@@ -57,7 +62,12 @@ class Solver(Section):
 
 
 class Study(Section):
-    """A study, from `load_study`, or from keywords with the keys and values of the file."""
+    """A study, from `load_study`, or from keywords with the keys and values of the file.
+
+    Example:
+        >>> run.study.revised(specs={"out": {"max": 1.01}}).specs["out"].min is None
+        True
+    """
 
     name: str = Field(
         "study", min_length=1, description="Names the run. By default, the file's name."

@@ -60,7 +60,13 @@ class LimitsForYield:
 
 @dataclass(frozen=True, slots=True)
 class JointYield:
-    """The probability of meeting all limits at once, with its 95% interval."""
+    """The probability of meeting all limits at once, with its 95% interval.
+
+    Example:
+        >>> found = spiceyield.joint(early, maximum={"a": 0, "y": 0})
+        >>> found.estimate > found.independent
+        True
+    """
 
     estimate: float
     low: float
