@@ -27,7 +27,7 @@ def __getattr__(name: str) -> object:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     found = getattr(import_module(_homes()[name]), name)
     if not isinstance(found, type):
-        found = import_module("orchestrator.api.arguments").accepting(found)
+        found = import_module("orchestrator.api.conversion").accepting(found)
     return globals().setdefault(name, found)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from orchestrator.cluster.job_scripts import Scripts
 from orchestrator.cluster.rounds import plan_round, write_points
-from orchestrator.cluster.scripts import Scripts
 from orchestrator.cluster.submission import Order, Outcome, Span, Submission
 from orchestrator.errors import SimulationError, SpiceYieldError
 from orchestrator.execution.workers import SpareCore, Workers, core_count, local_workers

@@ -55,11 +55,11 @@ def _with_extras(run: Run, monitor: Monitor) -> Run:
         from orchestrator.fusion.prior import fuse_with_prior
 
         try:
-            fused = strict_json(fuse_with_prior(run))
+            fused, doubts = fuse_with_prior(run, run.study.method.prior)
         except SpiceYieldError as error:
             monitor.warn(f"the prior could not be used: {error}")
         else:
-            monitor.warn(*fused.pop("warnings", ()))
+            monitor.warn(*doubts)
     warnings = tuple(monitor.warnings)
     summary = replace(run.summary, attribution=attribution, fused=fused, warnings=warnings)
     return replace(run, summary=summary)

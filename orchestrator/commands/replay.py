@@ -169,8 +169,8 @@ def _worst(run: Run, metric: str, corner: str | None) -> tuple[str, int]:
 def _most_likely(run: Run, corner: str) -> int:
     """The failing sample nearest the nominal circuit, as the method found it or as sampled."""
     regions = run.summary.at(corner).details.get("regions", ())
-    if known := [region for region in regions if region.get("sample") is not None]:
-        return int(min(known, key=lambda region: region["distance"])["sample"])
+    if known := [(it["distance"], it["sample"]) for it in regions if it["sample"] is not None]:
+        return min(known)[1]
     failing = np.flatnonzero(~run.samples(corner).passed)
     if not len(failing):
         cause = "no sample failed; --worst METRIC gives the one that came nearest"

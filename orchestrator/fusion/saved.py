@@ -47,7 +47,7 @@ class _SavedTerm(_Part):
     coefficient: float
 
 
-class _Model(_Part):
+class _SavedModel(_Part):
     format: int
     kind: Literal["polynomial"]
     response: str
@@ -108,7 +108,7 @@ def save_model(answer: ModelAnswer, path: str | os.PathLike[str]) -> None:
     """
     model, names = answer.result.fused.model, answer.inputs
     described = zip(names, answer.units, model.centres, model.scales, answer.ranges, strict=True)
-    saved = _Model(
+    saved = _SavedModel(
         format=FORMAT,
         kind="polynomial",
         response=answer.column.metric,
@@ -177,7 +177,7 @@ def _column(table: Table, given: _Input) -> Floats:
     return table.numbers(name) * (unit_factor(unit, given.unit, name) if unit else 1.0)
 
 
-def _load(path: Path) -> _Model:
+def _load(path: Path) -> _SavedModel:
     place, wrong = Place(str(path)), "this is not a model saved by `fuse model`"
     text = read_text(path)
     try:
@@ -188,7 +188,7 @@ def _load(path: Path) -> _Model:
         cause = f"the model has format {data['format']}, and this version reads format {FORMAT}"
         raise InputError(cause, place)
     try:
-        return _Model.model_validate(data)
+        return _SavedModel.model_validate(data)
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"]))

@@ -8,6 +8,7 @@ from rich.console import Console
 
 from orchestrator.display.blocks import Block, Grid, Line, print_blocks, print_headline
 from orchestrator.display.console import ABSENT, counted, percent, quantity
+from orchestrator.store.summary import Fused
 
 if TYPE_CHECKING:
     from orchestrator.fusion.answers import Answer
@@ -31,7 +32,7 @@ def print_answer(answer: "Answer", console: Console) -> None:
     print_blocks(console, rest)
 
 
-def run_blocks(fused: Json) -> list[Block]:
+def run_blocks(fused: Fused) -> list[Block]:
     """The part of a run's summary that its `prior` adds."""
     blocks: list[Block] = [Line(f"Fused with the prior {fused['prior']}:")]
     if fused["yield"]:

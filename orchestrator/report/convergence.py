@@ -1,7 +1,6 @@
 """The part of the page that shows how the method came to its estimate, and the checks on it."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +9,7 @@ from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.display import style
 from orchestrator.display.blocks import Block, Chart, Grid, Line, PageSection
 from orchestrator.estimators.binomial import clopper_pearson
+from orchestrator.estimators.details import Details, RegionDetails, SubsetLevel, TraceStep
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.report.diagnostics import cause_of, checks, estimate_in, prior_lines, regions_grid
 from orchestrator.report.metric_plots import SIZE
@@ -107,7 +107,7 @@ def spread_convergence(metrics: dict[str, Floats]) -> Chart | None:
         return Chart(fig, "Each σ against the number of samples.")
 
 
-def trace_plot(trace: Sequence[dict[str, Any]], target: float | None) -> Chart:
+def trace_plot(trace: Sequence[TraceStep], target: float | None) -> Chart:
     counts, estimates = [step["simulations"] for step in trace], list(map(estimate_in, trace))
     with style.figure(*SIZE) as fig:
         ax = style.axes(fig, xlabel="simulations", ylabel="failure probability")
@@ -119,7 +119,7 @@ def trace_plot(trace: Sequence[dict[str, Any]], target: float | None) -> Chart:
         return Chart(fig, "The estimate and its 95% interval after each batch.")
 
 
-def scaled_sigma_plot(details: dict[str, Any], final: Estimate, target: float | None) -> Chart:
+def scaled_sigma_plot(details: Details, final: Estimate, target: float | None) -> Chart:
     curve, scales = details.get("curve") or [], details["scales"]
     fitted, counted = list(map(estimate_in, curve)), list(map(estimate_in, scales))
     with style.figure(*SIZE) as fig:
@@ -133,7 +133,7 @@ def scaled_sigma_plot(details: dict[str, Any], final: Estimate, target: float | 
         return Chart(fig, caption)
 
 
-def subset_plot(levels: Sequence[dict[str, Any]], final: Estimate, target: float | None) -> Chart:
+def subset_plot(levels: Sequence[SubsetLevel], final: Estimate, target: float | None) -> Chart:
     reached = [Estimate(*[level["probability"]] * 3) for level in levels]
     numbers = list(range(1, len(levels) + 1))
     with style.figure(*SIZE) as fig:
@@ -145,7 +145,7 @@ def subset_plot(levels: Sequence[dict[str, Any]], final: Estimate, target: float
         return Chart(fig, "The probability of each level on the way to the failures.")
 
 
-def region_plot(region: dict[str, Any], cause: str) -> Chart:
+def region_plot(region: RegionDetails, cause: str) -> Chart:
     names = [style.label(one["variable"], 22) for one in region["deviations"]]
     sigmas = [one["sigmas"] for one in region["deviations"]]
     with style.figure(*SIZE) as fig:

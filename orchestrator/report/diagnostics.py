@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 from orchestrator.display.blocks import Grid, Line, Row
 from orchestrator.display.console import ABSENT, probability, quantity, with_interval
+from orchestrator.estimators.details import Details, EstimateDetails, RegionDetails
 from orchestrator.estimators.estimate import Estimate
-
-Details = dict[str, Any]
 
 _BEYOND_A_LIMIT = re.compile(r"(.+) ([<>]) (-?\d[\d.]*(?:e[-+]\d+)?)")
 _CHECKS = {
@@ -22,11 +20,11 @@ _CHECKS = {
 }
 
 
-def estimate_in(entry: Details) -> Estimate:
+def estimate_in(entry: EstimateDetails) -> Estimate:
     return Estimate(entry["estimate"], entry["low"], entry["high"])
 
 
-def cause_of(region: Details, units: dict[str, str]) -> str:
+def cause_of(region: RegionDetails, units: dict[str, str]) -> str:
     """How the circuit fails there, with the limit in engineering units."""
     if beyond := _BEYOND_A_LIMIT.fullmatch(region["cause"]):
         metric, side, limit = beyond.groups()
@@ -45,7 +43,7 @@ def regions_grid(details: Details, units: dict[str, str], *, deviations: int) ->
             ),
             Line(f"{region['share']:.0%}", fill=region["share"]),
             f"{region['distance']:.2f}σ",
-            ABSENT if region.get("sample") is None else str(region["sample"]),
+            ABSENT if region["sample"] is None else str(region["sample"]),
         ]
         for region in details.get("regions", ())
     ]
@@ -55,7 +53,11 @@ def regions_grid(details: Details, units: dict[str, str], *, deviations: int) ->
 
 def checks(details: Details) -> list[tuple[str, str]]:
     """Each diagnostic that the method gives, and its value."""
-    known = details | (details.get("diagnostics") or {}) | (details.get("fit") or {})
+    known: dict[str, object] = {
+        **details,
+        **details.get("diagnostics", {}),
+        **details.get("fit", {}),
+    }
     return [
         (title, form.format(known[key]))
         for key, (title, form) in _CHECKS.items()

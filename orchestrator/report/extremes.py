@@ -85,7 +85,7 @@ def worst_section(run: Run, samples: dict[str, Samples], units: dict[str, str]) 
     grid = _trimmed(run, Grid(("metric", "corner", "sample", "value", "replay"), rows, left=5))
     blocks: list[Block] = [grid] if rows else []
     for region in run.summary.details.get("regions", ())[:5]:
-        if region.get("sample") is not None and "replay" in grid.headers:
+        if region["sample"] is not None and "replay" in grid.headers:
             blocks.append(Line(f"The most likely failure with {cause_of(region, units)}:"))
             blocks.append(_replay(run, region["sample"], run.corner_named(None)))
     if rows and not run.plain:

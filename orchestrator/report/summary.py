@@ -1,16 +1,16 @@
 """The tables of a run's summary, which the terminal and the page share."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Final
 
 from orchestrator.display.blocks import Block, Grid, Line, PageSection, Row
 from orchestrator.display.console import ABSENT, interval, percent, probability_form, quantity
 from orchestrator.report.verdict import interval_name, sigmas
 from orchestrator.store import Run
-from orchestrator.store.summary import Findings, MetricSummary, SpecSummary
+from orchestrator.store.summary import Findings, MetricSummary, SpecSummary, VarianceShares
 
 _FEWEST_EFFECTIVE = 30
-_KINDS = ("levels", "devices", "parameters")
+_KINDS: Final = ("levels", "devices", "parameters")
 _NEGLIGIBLE = 0.005
 _IN_FULL, _ROWS = 4, 8
 
@@ -148,7 +148,9 @@ def resolved(value: float | None, spread: float | None, unit: str = "") -> str:
     return quantity(value, unit, digits)
 
 
-def attribution_grid(attribution: dict[str, Any], metrics: Sequence[str], where: str) -> Grid:
+def attribution_grid(
+    attribution: dict[str, VarianceShares], metrics: Sequence[str], where: str
+) -> Grid:
     """A line for each of `metrics`, with its few largest shares."""
     rows: list[Row] = [
         [name, *(_largest(found[kind]) for kind in _KINDS), _fit(found)]
@@ -160,7 +162,7 @@ def attribution_grid(attribution: dict[str, Any], metrics: Sequence[str], where:
     )
 
 
-def _fit(found: dict[str, Any]) -> Line:
+def _fit(found: VarianceShares) -> Line:
     return Line(f"{found['r2']:.2f}", "unsure" if found["r2"] < 0.8 else "")
 
 
@@ -173,7 +175,7 @@ def _largest(shares: dict[str, float]) -> str:
 
 
 def attribution_section(
-    attribution: dict[str, Any], metrics: Sequence[str], where: str
+    attribution: dict[str, VarianceShares], metrics: Sequence[str], where: str
 ) -> PageSection:
     """The first few of `metrics` in full, and the rest in a line each."""
     names = [name for name in metrics if name in attribution]
@@ -189,8 +191,10 @@ def attribution_section(
     return PageSection("Attribution", blocks)
 
 
-def _in_full(found: dict[str, Any]) -> list[Grid]:
-    columns = [_shown(found[kind])[:_ROWS] for kind in (*_KINDS, "variables")]
+def _in_full(found: VarianceShares) -> list[Grid]:
+    columns = [
+        _shown(shares)[:_ROWS] for shares in (*(found[kind] for kind in _KINDS), found["variables"])
+    ]
     return [
         Grid((title, "share"), [[name, Line(f"{share:.1%}", fill=share)] for name, share in column])
         for title, column in zip(("level", "device", "parameter", "variable"), columns, strict=True)

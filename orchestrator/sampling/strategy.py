@@ -4,11 +4,12 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from orchestrator.errors import InputError, Place
+from orchestrator.estimators.details import Details
 from orchestrator.methods.dispatch import build_design, check_plan, check_prior, validate
 from orchestrator.methods.problem import FixedDesign
 from orchestrator.sampling.prepare import Prepared
@@ -115,7 +116,7 @@ def _check_corners(prior: Path, study: Study) -> None:
         )
 
 
-def prior_details(study: Study, corner: str) -> dict[str, Any] | None:
+def prior_details(study: Study, corner: str) -> Details | None:
     """What the prior run found at the corner of this name or, without one, at its worst."""
     if study.method.prior is None:
         return None

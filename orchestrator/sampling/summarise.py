@@ -4,11 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields
+from typing import cast
 
 import numpy as np
 
 from orchestrator.arrays import Bools, Floats
 from orchestrator.display.console import counted, percent, probability
+from orchestrator.estimators.details import (
+    Details,
+)
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.sigma import array_yield, equivalent_sigma
 from orchestrator.estimators.weighted import weighted_moments
@@ -231,7 +235,7 @@ def findings_of(
         failure_without_errors=without_errors if errored.any() else None,
         metrics=metrics,
         specs={name: spec_summary(name, spec) for name, spec in specs.items()},
-        details=samples.result.details if samples.result else {},
+        details=cast(Details, samples.result.details if samples.result else {}),
         fit_error=about.fit_error,
     )
 

@@ -8,22 +8,22 @@ from orchestrator.netlist.cards import Card, Field
 from orchestrator.netlist.control import is_testbench
 from orchestrator.spice.slots import Slots
 from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, Pieces
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.elaborate import WAVEFORMS, is_number
 from orchestrator.variation.formula import Node, Value
-from orchestrator.variation.knobs import MAIN_PARAMETERS
 from orchestrator.variation.loaded import Question
+from orchestrator.variation.settings import MAIN_PARAMETERS
 
 _SOURCE_VALUES = {"dc": ["dc"], "ac": ["acmag", "acphase"]}
 _PLAIN_NAME = re.compile(r"[\w.:#/\[\]<>!+-]+")
 
 
 @dataclass(frozen=True, slots=True)
-class Target:
+class AlteredParameter:
     """A parameter of a device or of its model that takes a random value."""
 
-    line: Line
-    device: Line
+    line: DeckLine
+    device: DeckLine
     parameter: str
     node: Node
 
@@ -49,7 +49,7 @@ class Target:
 @dataclass
 class Alterations:
     commands: list[str] = field(default_factory=list)
-    targets: list[Target] = field(default_factory=list)
+    targets: list[AlteredParameter] = field(default_factory=list)
     choices: list[int] = field(default_factory=list)
     """Columns that choose a bin. A sample that leaves its nominal bins must be loaded afresh."""
     obstacle: str | None = None
@@ -58,7 +58,7 @@ class Alterations:
 
 def alterations(top: Instance, slots: Slots) -> Alterations:
     result = Alterations()
-    seen: set[Line] = set()
+    seen: set[DeckLine] = set()
     for line in top.walk():
         if isinstance(line.choice, Node):
             result.choices.append(slots.column(line.choice))
@@ -77,7 +77,7 @@ def alterations(top: Instance, slots: Slots) -> Alterations:
     return result
 
 
-def overwritten(targets: Sequence[Target], commands: Sequence[Card]) -> list[str]:
+def overwritten(targets: Sequence[AlteredParameter], commands: Sequence[Card]) -> list[str]:
     """Warnings where the testbench sets a value that is also random, and so undoes its draw."""
     warnings = []
     for card in commands:
@@ -93,7 +93,11 @@ def overwritten(targets: Sequence[Target], commands: Sequence[Card]) -> list[str
 
 
 def _command(
-    owner: Line, device: Line, edited: Field, value: Value | Pieces, targets: list[Target]
+    owner: DeckLine,
+    device: DeckLine,
+    edited: Field,
+    value: Value | Pieces,
+    targets: list[AlteredParameter],
 ) -> Pieces | None:
     """The command for one field: empty if none is needed, None if none would do."""
     if isinstance(value, list):
@@ -113,13 +117,13 @@ def _command(
         return None
     if parameter is None:
         return None
-    targets.append(Target(owner, device, parameter, value))
+    targets.append(AlteredParameter(owner, device, parameter, value))
     verb = "alter" if owner is device else "altermod"
     return [f"{verb} {_quoted(device)} {parameter}=", value]
 
 
 def _source_command(
-    source: Line, edited: Field, value: Node, targets: list[Target]
+    source: DeckLine, edited: Field, value: Node, targets: list[AlteredParameter]
 ) -> Pieces | None:
     keyword, words = next(group for group in _source_groups(source) if edited in group[1])
     if keyword in WAVEFORMS:
@@ -128,18 +132,18 @@ def _source_command(
         whole = len(listed) == 2 * len(numbers)
         return [f"alter {_quoted(source)} {keyword} = [ ", *listed, "]"] if whole else None
     parameters = _SOURCE_VALUES.get(keyword, [])[words.index(edited) :]
-    targets += [Target(source, source, parameter, value) for parameter in parameters[:1]]
+    targets += [AlteredParameter(source, source, parameter, value) for parameter in parameters[:1]]
     return [f"alter {_quoted(source)} {parameters[0]}=", value] if parameters else None
 
 
-def _quoted(device: Line) -> str:
+def _quoted(device: DeckLine) -> str:
     """Single quotes keep the `<` of an instance array from being taken for a redirection."""
     return (
         f"'{device.spice_name}'" if "<" in device.name or ">" in device.name else device.spice_name
     )
 
 
-def _source_groups(source: Line) -> Iterator[tuple[str, list[Field]]]:
+def _source_groups(source: DeckLine) -> Iterator[tuple[str, list[Field]]]:
     """Each keyword of a source with the values after it; a leading value is the DC one."""
     keyword, words = "dc", list[Field]()
     for word in source.card.words[3:]:

@@ -35,7 +35,7 @@ Observed = dict[Reading, float]
 
 
 @dataclass(frozen=True, slots=True)
-class Difference:
+class Disagreement:
     """Two values of one reading; without a reading, only one of two simulations succeeded."""
 
     reading: Reading | None = None
@@ -104,7 +104,9 @@ class Comparer:
                     observed[Reading(name, number, at_end=True)] = vector.real[-1]
         return observed
 
-    def difference(self, point: Floats, other: Observed, tolerance: Tolerance) -> Difference | None:
+    def difference(
+        self, point: Floats, other: Observed, tolerance: Tolerance
+    ) -> Disagreement | None:
         """How `other` differs from our reloaded deck at `point`; None if it does not."""
         ours = self.reloaded(point)
         differing = self._differing(ours, other, tolerance)
@@ -114,9 +116,9 @@ class Comparer:
             for nearby in (point + nudge, point - nudge, point + 1e3 * nudge):
                 differing -= self._differing(ours, self.reloaded(nearby), tolerance)
         if None in differing:
-            return Difference()
+            return Disagreement()
         return next(
-            (Difference(key, ours[key], other[key]) for key in ours if key in differing), None
+            (Disagreement(key, ours[key], other[key]) for key in ours if key in differing), None
         )
 
     def _differing(

@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import InputError
-from orchestrator.spice.alters import Target
+from orchestrator.spice.alters import AlteredParameter
 from orchestrator.spice.comparison import Comparer
 from orchestrator.spice.proof import far_points
 from orchestrator.spice.reference import Reference
@@ -69,7 +69,7 @@ def idle_warnings(comparer: Comparer, others: Collection[str], own: Collection[s
     return warnings
 
 
-def _moved_by_devices(comparer: Comparer, others: Collection[str]) -> Iterator[Target]:
+def _moved_by_devices(comparer: Comparer, others: Collection[str]) -> Iterator[AlteredParameter]:
     if any(variable.name not in others for variable in comparer.program.formula.variables):
         for target in comparer.assembly.alterations.targets:
             if any(variable.name not in others for variable in variables_of(target.node)):
@@ -85,7 +85,7 @@ def _trials(
     for name in own if len(names) > 1 else ():
         if name in names:
             yield name, program.formula(2.0 * (np.array([names]) == name))[0]
-    groups: dict[tuple[str, str], list[Target]] = defaultdict(list)
+    groups: dict[tuple[str, str], list[AlteredParameter]] = defaultdict(list)
     for target in _moved_by_devices(comparer, others):
         varied = {v.parameter for v in variables_of(target.node) if v.name not in others}
         if target.parameter not in ("delvto", "mulu0") and (left := varied - _ALWAYS_USED):

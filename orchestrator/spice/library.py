@@ -147,12 +147,18 @@ class Library:
         for name in reversed(names) if plot != b"const" else ():
             found = self._library.ngGet_Vec_Info(name)
             if found and (size := (vector := found[0]).size):
-                points = range(size) if whole else (0, size - 1)
                 stride, data = (1, vector.real) if vector.real else (2, vector.complex)
-                real = [data[stride * point] for point in points]
-                imaginary = [data[2 * point + 1] for point in points] if stride == 2 else []
+                last = stride * (size - 1)
+                real, *imaginary = (
+                    data[part : last + stride : stride]
+                    if whole
+                    else [data[part], data[last + part]]
+                    for part in range(stride)
+                )
                 key = name.decode(errors="replace").lower()
-                vectors[key] = Vector(size, vector.type == _VOLTAGE, real, imaginary)
+                vectors[key] = Vector(
+                    size, vector.type == _VOLTAGE, real, imaginary[0] if imaginary else []
+                )
         return vectors
 
     def _print(self, line: bytes, _: int, __: object) -> int:

@@ -27,7 +27,7 @@ from orchestrator.spice.comparison import (
     OF_ROUNDING,
     OF_THE_SOLVER,
     Comparer,
-    Difference,
+    Disagreement,
     Observed,
     Reading,
 )
@@ -146,7 +146,7 @@ def _tilts_by_card(deck: Deck) -> dict[Place, float]:
 
 
 def _blame(
-    what: Difference, comparer: Comparer, reference: Reference, row: Floats, deck: Deck
+    what: Disagreement, comparer: Comparer, reference: Reference, row: Floats, deck: Deck
 ) -> InputError:
     for card in comparer.assembly.bench.sequence:
         if card.head in ("alterparam", "altermod"):
@@ -189,7 +189,7 @@ def choose_engine(comparer: Comparer, engine: str) -> tuple[Engine, Program, lis
     return "reload", program, [f"each sample is loaded afresh, which is slower: {obstacle}"]
 
 
-def _in_place_difference(comparer: Comparer, program: Program) -> Difference | None:
+def _in_place_difference(comparer: Comparer, program: Program) -> Disagreement | None:
     job = program.in_place()
     # The nominal point comes last, to show that nothing stays behind from the others.
     for point in (*far_points(program), np.zeros(len(program.formula.variables))):

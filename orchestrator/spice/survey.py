@@ -9,7 +9,7 @@ from orchestrator.netlist.control import ANALYSES, one_pass, testbench_commands
 from orchestrator.netlist.hierarchy import definitions
 from orchestrator.netlist.reader import read_deck
 from orchestrator.variation.bins import declared_model
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.draws import Draws, Site
 from orchestrator.variation.elaborate import elaborate, fill_in
 from orchestrator.variation.formula import Graph, Node
@@ -73,10 +73,10 @@ def _nodes(top: Instance) -> dict[str, None]:
     }
 
 
-def _is_random(device: Line) -> bool:
+def _is_random(device: DeckLine) -> bool:
     """Whether a draw reaches the device, or a card of its model."""
     model = declared_model(device)
-    cards = [fill_in(Line(model.cards[0], model.owner))] if model else []
+    cards = [fill_in(DeckLine(model.cards[0], model.owner))] if model else []
     values = [value for line in (device, *cards) for value in line.edits.values()]
     pieces = [
         piece for value in values for piece in (value if isinstance(value, list) else [value])

@@ -15,7 +15,7 @@ from orchestrator.netlist.hierarchy import Definition
 from orchestrator.spice.slots import Slots, escaped
 from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, Pieces
 from orchestrator.variation.bins import EDGES
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.formula import Node, Value
 
 TITLE = "* spiceyield"
@@ -54,7 +54,7 @@ def _fixed(text: str) -> str:
 class _Contents:
     """What one instance's subcircuit holds besides its own lines."""
 
-    models: dict[str, Line] = field(default_factory=dict)
+    models: dict[str, DeckLine] = field(default_factory=dict)
     subcircuits: dict[tuple[Definition, tuple[str, ...]], tuple[str, Lines]] = field(
         default_factory=dict
     )
@@ -66,7 +66,7 @@ class _Writer:
     def __init__(self, top: Instance, slots: Slots) -> None:
         self.slots = slots
         self.contents: dict[Instance, _Contents] = {top: _Contents()}
-        self.bin_sets: dict[tuple[Line, ...], str] = {}
+        self.bin_sets: dict[tuple[DeckLine, ...], str] = {}
 
     def body(self, instance: Instance) -> Lines:
         contents = self.contents.setdefault(instance, _Contents())
@@ -81,7 +81,7 @@ class _Writer:
         inner = [line for _, text in contents.subcircuits.values() for line in text]
         return [*models, *inner, *lines]
 
-    def call(self, line: Line, inner: Instance) -> str:
+    def call(self, line: DeckLine, inner: Instance) -> str:
         definition, header = inner.definition, inner.definition.header
         assert header is not None
         body = self.body(inner)
@@ -94,7 +94,7 @@ class _Writer:
         text = self.card(line, {line.card.words[-1]: escaped(known[key][0])})
         return text + "".join(f" {n}={self.slots.template([v])}" for v, n in passed.items())
 
-    def model(self, name: str, line: Line) -> str:
+    def model(self, name: str, line: DeckLine) -> str:
         changes = {line.card.words[1]: escaped(name)}
         if line.alias is not None:
             # A bin's limits would only let ngspice overrule our choice.
@@ -103,7 +103,7 @@ class _Writer:
                 changes[replace(edge, start=start)] = ""
         return self.card(line, changes)
 
-    def card(self, line: Line, changes: dict[Field, str]) -> str:
+    def card(self, line: DeckLine, changes: dict[Field, str]) -> str:
         """The card with its edits, and with the templates in `changes` for some other fields."""
         if line.model_word:
             changes[line.model_word] = self.model_name(line)
@@ -117,7 +117,7 @@ class _Writer:
             at = changed.end
         return "".join([*pieces, _fixed(text[at:])])
 
-    def value(self, line: Line, edited: Field, value: Value | Pieces) -> str:
+    def value(self, line: DeckLine, edited: Field, value: Value | Pieces) -> str:
         passed = self.contents[line.instance].passed
         pieces: Pieces = value if isinstance(value, list) else [value]
         for node in pieces:
@@ -132,12 +132,12 @@ class _Writer:
         needs_braces = is_bare if isinstance(value, list) else is_formula
         return f"{{{{{text}}}}}" if needs_braces else text
 
-    def declare_bases(self, model: Line, seen: set[Line]) -> None:
+    def declare_bases(self, model: DeckLine, seen: set[DeckLine]) -> None:
         if (base := model.base) and base not in seen:
             self.declare_bases(base, {*seen, base})
             self.contents[base.instance].models[base.card.words[1].text] = base
 
-    def model_name(self, device: Line) -> str:
+    def model_name(self, device: DeckLine) -> str:
         first = device.models[0]
         self.declare_bases(first, {first})
         models = self.contents[first.instance].models
@@ -150,7 +150,7 @@ class _Writer:
         return f"{escaped(stem)}{{{self.slots.column(device.choice)}:.0f}}"
 
 
-def quantity_name(line: Line, edited: Field) -> str:
+def quantity_name(line: DeckLine, edited: Field) -> str:
     """The name of a field, such as `x1.m0.delvto`."""
     if line.card.head == ".model":
         return f"{line.instance.name_of(line.alias or line.card.words[1].text)}.{edited.key}"

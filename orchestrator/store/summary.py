@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, TypedDict
 
 import numpy as np
+from pydantic import GetPydanticSchema
 
+from orchestrator.estimators.details import Details, EstimateDetails
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.shown import Shown
 
@@ -80,6 +82,62 @@ class ArrayYield:
     working: Estimate
 
 
+class VarianceShares(TypedDict):
+    """One metric's `Attribution`, as plain data."""
+
+    fit: str
+    r2: float
+    samples: int
+    terms: int
+    levels: dict[str, float]
+    devices: dict[str, float]
+    parameters: dict[str, float]
+    variables: dict[str, float]
+    note: str
+
+
+class FusedFigure(TypedDict):
+    """A figure that borrows from the prior, beside the `plain` one. An open end is None."""
+
+    estimate: float
+    low: float | None
+    high: float | None
+    plain: EstimateDetails | None
+    prior_weight: float
+    agreement: float
+
+
+class FusedPassRate(FusedFigure):
+    kind: str
+    a: float
+    b: float
+    early: float
+    early_samples: int | None
+    passed: int
+    late_samples: int
+
+
+class FusedSpread(FusedFigure):
+    prior: float
+
+
+class FusedMean(FusedSpread):
+    metric: str
+    unit: str
+    corner: str | None
+    early_samples: int
+    late_samples: int
+    shift: float | None
+    std: FusedSpread
+    variance: float
+
+
+Fused = TypedDict("Fused", {"prior": str, "yield": FusedPassRate | None, "means": list[FusedMean]})
+
+_AS_STORED = GetPydanticSchema(lambda _, schema_of: schema_of(dict[str, Any]))
+"""Reads a dictionary whole, so that one from another version keeps its keys."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Findings:
     """What was found at one corner or, as part of a `Summary`, over all of them.
@@ -106,7 +164,7 @@ class Findings:
     """False if the method has reason to think that the truth lies outside its interval."""
     metrics: dict[str, MetricSummary]
     specs: dict[str, SpecSummary] = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Annotated[Details, _AS_STORED] = field(default_factory=Details)
     """An adaptive method's own findings."""
     fit_error: dict[str, float] = field(default_factory=dict)
     """For a model fitted to ngspice: its relative RMS error, by metric."""
@@ -149,8 +207,10 @@ class Summary(Shown, Findings):
     """The file that was read for each name in the deck that does not simply lead to it."""
     corners: dict[str, Findings] = field(default_factory=dict)
     """Empty for a study without corners."""
-    attribution: dict[str, Any] | None = None
-    fused: dict[str, Any] | None = None
+    attribution: Annotated[dict[str, VarianceShares], _AS_STORED] | None = None
+    """By metric, where its variance comes from; None for a rare-event method."""
+    fused: Annotated[Fused, _AS_STORED] | None = None
+    """The figures fused with the study's `prior`, if it has one."""
 
     @property
     def earned_verdict(self) -> Verdict | None:

@@ -12,7 +12,7 @@ from orchestrator.errors import Place
 from orchestrator.netlist.cards import NAME
 from orchestrator.netlist.hierarchy import Definition
 from orchestrator.study.variation import Variation
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.devices import as_the_pdks, by_device, total_of
 from orchestrator.variation.draws import Site
 from orchestrator.variation.elaborate import elaborate
@@ -95,7 +95,7 @@ def _sorted_out(
     return done, left
 
 
-def _arguments(line: Line, names: set[str]) -> Iterator[tuple[str, _Argument]]:
+def _arguments(line: DeckLine, names: set[str]) -> Iterator[tuple[str, _Argument]]:
     """By varied parameter of an instance or a transistor, the argument that carries it."""
     if line.inner:
         for name in _taken_by(line.inner, names):
@@ -113,7 +113,7 @@ def _taken_by(instance: Instance, names: set[str]) -> set[str]:
     return declared.difference(*({*_SIZES, *card.keyed} for card in transistors))
 
 
-def _behind(transistor: Line, size: str) -> _Argument | None:
+def _behind(transistor: DeckLine, size: str) -> _Argument | None:
     """The parameter that sizes a wrapper's one transistor, if anything else depends on it."""
     instance, field = transistor.instance, transistor.field(size)
     scope, parameters = instance.scope, instance.definition.parameters
@@ -147,7 +147,7 @@ def _around(name: str) -> Iterator[str]:
         yield name
 
 
-def _first_device(line: Line) -> Line:
+def _first_device(line: DeckLine) -> DeckLine:
     return (
         next((each for each in line.inner.walk() if each.is_device), line) if line.inner else line
     )

@@ -8,7 +8,7 @@ import numpy as np
 from orchestrator.errors import InputError, Place
 from orchestrator.files.numbers import engineering
 from orchestrator.netlist.cards import Card, Field
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.elaborate import fill_in
 from orchestrator.variation.formula import Graph, Node, Value, nominal_of, range_of
 from orchestrator.variation.loaded import Probe
@@ -42,12 +42,12 @@ class ModelBinder:
 
     def __init__(self, graph: Graph, probe: Probe, *, scale: float, per_finger: bool) -> None:
         self.graph, self.probe, self.scale, self.per_finger = graph, probe, scale, per_finger
-        self.beyond_bins: list[Line] = []
+        self.beyond_bins: list[DeckLine] = []
         """Devices whose random size can leave the range of their model."""
         self._bins: dict[Card, list[_Bin]] = {}
         self._nominal: dict[object, _Bin] = {}
 
-    def bind(self, device: Line) -> None:
+    def bind(self, device: DeckLine) -> None:
         """Find the device's model, if it has one, for the size that it has now."""
         if (model := declared_model(device)) is None:
             return
@@ -57,7 +57,7 @@ class ModelBinder:
         else:
             self._bind_bins(device, model.owner, model.cards)
 
-    def _bind_bins(self, device: Line, owner: Instance, cards: list[Card]) -> None:
+    def _bind_bins(self, device: DeckLine, owner: Instance, cards: list[Card]) -> None:
         length, width = self._size(device)
         bins = self._bins_of(owner, cards)
         home = self._nominal_bin(device, bins, nominal_of(length), nominal_of(width))
@@ -83,7 +83,7 @@ class ModelBinder:
             inside = self._inside(length, width, other) if len(reached) > 1 else 1.0
             device.choice = self.graph.apply("ternary_fcn", inside, float(number), device.choice)
 
-    def _size(self, device: Line) -> tuple[Value, Value]:
+    def _size(self, device: DeckLine) -> tuple[Value, Value]:
         length, width = (device.value(device.field(key)) for key in "lw")
         if length is None or width is None:
             cause = f"{device.name} needs l= and w=, because its model is binned"
@@ -98,7 +98,7 @@ class ModelBinder:
             return self._bins[cards[0]]
         bins, constant = [], True
         for card in cards:
-            edges = Line(_edges_only(card), owner)
+            edges = DeckLine(_edges_only(card), owner)
             values = [edges.value(edges.field(key)) for key in EDGES]
             constant = constant and (owner.parent is None or edges.card.names <= {*EDGES, "edges"})
             if None not in values:
@@ -107,7 +107,7 @@ class ModelBinder:
             self._bins[cards[0]] = bins
         return bins
 
-    def _nominal_bin(self, device: Line, bins: list[_Bin], length: float, width: float) -> _Bin:
+    def _nominal_bin(self, device: DeckLine, bins: list[_Bin], length: float, width: float) -> _Bin:
         key = (id(bins[0].card) if bins else None, length, width)
         if key not in self._nominal:
             fitting = [b for b in reversed(bins) if b.meets((length, length), (width, width))]
@@ -143,7 +143,7 @@ class DeclaredModel:
     cards: list[Card]
 
 
-def declared_model(device: Line) -> DeclaredModel | None:
+def declared_model(device: DeckLine) -> DeclaredModel | None:
     """The model that a device names, looked for in the definitions that enclose its own."""
     for word in reversed(device.card.words[_FIRST_MODEL_WORD.get(device.card.head[0], 3) :]):
         owner = _declaring(device.instance, word.text)
@@ -158,9 +158,9 @@ def _declaring(instance: Instance, model: str) -> Instance:
     return instance
 
 
-def _use(owner: Instance, card: Card, *, binned: bool) -> Line:
+def _use(owner: Instance, card: Card, *, binned: bool) -> DeckLine:
     if card not in owner.used_models:
-        owner.used_models[card] = fill_in(Line(card, owner))
+        owner.used_models[card] = fill_in(DeckLine(card, owner))
         for name in re.findall(r"\bako: ?([^\s(]+)", card.text):
             home = _declaring(owner, name)
             if name in home.models:
@@ -176,7 +176,7 @@ def _edges_only(card: Card) -> Card:
     return Card(" ".join(["edges", *_EDGE_FIELD.findall(card.text)]), card.place)
 
 
-def _sized_at(device: Line) -> Place:
+def _sized_at(device: DeckLine) -> Place:
     """The line that sized the device: for a PDK's wrapper, the user's own."""
     instance = device.instance
     sizes = [p for key, p in instance.scope.arguments.items() if key in ("l", "w")]

@@ -24,10 +24,10 @@ class Instance:
     parent: "Instance | None" = None
     multiplier: float = 1.0
     """The product of the `m=` that ngspice applies to this instance and to those around it."""
-    lines: "list[Line]" = field(default_factory=list)
+    lines: "list[DeckLine]" = field(default_factory=list)
     models: dict[str, list[Card]] = field(default_factory=dict)
     """The model cards declared here by name; a binned model has several."""
-    used_models: "dict[object, Line]" = field(default_factory=dict)
+    used_models: "dict[object, DeckLine]" = field(default_factory=dict)
     """Those cards that a device uses, and the copies that single devices need."""
     wraps_one_device: bool = False
     ports: dict[str, str] = field(default_factory=dict)
@@ -49,7 +49,7 @@ class Instance:
             return self
         return self.parent.around(definition)
 
-    def walk(self) -> "Iterator[Line]":
+    def walk(self) -> "Iterator[DeckLine]":
         """Every line in this instance and in those inside it."""
         for line in self.lines:
             yield line
@@ -58,7 +58,7 @@ class Instance:
 
 
 @dataclass(eq=False)
-class Line:
+class DeckLine:
     """A card as it stands in one instance."""
 
     card: Card
@@ -67,11 +67,11 @@ class Line:
     inner: Instance | None = None
     """The instance that an X line makes."""
     model_word: Field | None = None
-    models: "list[Line]" = field(default_factory=list)
+    models: "list[DeckLine]" = field(default_factory=list)
     """A device's model card; several if its size is random and may cross between bins."""
     choice: Value = 0.0
     """Which of the `models` it uses."""
-    base: "Line | None" = None
+    base: "DeckLine | None" = None
     """The card that a model is `ako:`, a kind of."""
     alias: str | None = None
     """The name under which a bin, or a copy of a model card, is written."""

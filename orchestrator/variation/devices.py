@@ -9,11 +9,11 @@ from orchestrator.errors import InputError, Place
 from orchestrator.netlist.expression import unquoted
 from orchestrator.variation.behavioural import Pieces
 from orchestrator.variation.bins import ModelBinder
-from orchestrator.variation.circuit import Line
+from orchestrator.variation.circuit import DeckLine
 from orchestrator.variation.formula import Graph, Value
-from orchestrator.variation.knobs import Knob, Knobs, field_of, written
 from orchestrator.variation.levels import Deviation
 from orchestrator.variation.loaded import Sizes
+from orchestrator.variation.settings import Setting, SettingFinder, field_of, written
 
 Total = Callable[[float], Value]
 """The sum of a parameter's deviations, given the nominal value that percentages refer to."""
@@ -56,7 +56,7 @@ def total_of(
 def vary_devices(
     deviations: Sequence[Deviation],
     done: Iterable[Deviation],
-    devices: list[Line],
+    devices: list[DeckLine],
     binder: ModelBinder,
     place: Callable[..., Place],
 ) -> list[str]:
@@ -68,7 +68,7 @@ def vary_devices(
     scaled = dict.fromkeys(by_name[part.device] for part in deviations if part.pelgrom)
     mover = _Mover(binder, Sizes(binder.probe, scaled), place)
     moved = defaultdict(set, {(part.entry, part.parameter): {"x"} for part in done})
-    lacking: dict[tuple[int, str], list[Line]] = defaultdict(list)
+    lacking: dict[tuple[int, str], list[DeckLine]] = defaultdict(list)
     for name, parameters in by_device(deviations).items():
         device = by_name[name]
         for parameter, has_moved in mover.move_all(device, parameters).items():
@@ -90,9 +90,10 @@ def vary_devices(
 class _Mover:
     def __init__(self, binder: ModelBinder, sizes: Sizes, place: Callable[..., Place]) -> None:
         self.binder, self.graph, self.scale = binder, binder.graph, binder.scale
-        self.knobs, self.sizes, self.place = Knobs(binder.probe, binder.scale), sizes, place
+        self.finder = SettingFinder(binder.probe, binder.scale)
+        self.sizes, self.place = sizes, place
 
-    def move_all(self, device: Line, parameters: dict[str, list[Deviation]]) -> dict[str, bool]:
+    def move_all(self, device: DeckLine, parameters: dict[str, list[Deviation]]) -> dict[str, bool]:
         """Add the deviations to the device; for each parameter, whether it has it."""
         scaled = any(part.pelgrom for parts in parameters.values() for part in parts)
         area = self.sizes.area(device, self.scale) if scaled else None
@@ -109,7 +110,9 @@ class _Mover:
                 self.binder.bind(device)
         return moved
 
-    def _move(self, device: Line, name: str, parts: list[Deviation], area: float | None) -> bool:
+    def _move(
+        self, device: DeckLine, name: str, parts: list[Deviation], area: float | None
+    ) -> bool:
         total = partial(total_of, self.graph, self.place, parts, area)
         physical = {"vth": self._threshold, "tox": self._oxide, "mobility": self._mobility}
         if device.card.head[0] in "mjzn" and name in physical:
@@ -118,16 +121,16 @@ class _Mover:
         if field.text and device.value(field) is None:
             device.edits[field] = self._behavioural(device, name, parts, area)
             return True
-        knob = self.knobs.on_instance(device, name)
-        knobs = [knob] if knob else self.knobs.on_models(device, name)
+        setting = self.finder.on_instance(device, name)
+        settings = [setting] if setting else self.finder.on_models(device, name)
         # ngspice scales a drawn length; the study's own figures are in metres.
-        unit = self.scale if knob and name in ("l", "w") else 1.0
-        for each in knobs:
+        unit = self.scale if setting and name in ("l", "w") else 1.0
+        for each in settings:
             self._add(each, self.graph.apply("/", total(each.size * unit), unit))
-        return bool(knobs)
+        return bool(settings)
 
     def _behavioural(
-        self, device: Line, name: str, parts: list[Deviation], area: float | None
+        self, device: DeckLine, name: str, parts: list[Deviation], area: float | None
     ) -> Pieces:
         """An expression that only ngspice can evaluate, such as a PDK's resistor has, moved."""
         field = field_of(device, name)
@@ -140,40 +143,40 @@ class _Mover:
         moved: Pieces = ["(", *inner, ")*(1+(", share, "))+(", shift, ")"]
         return ["{", *moved, "}"] if field.text[0] in "{'" else moved
 
-    def _threshold(self, device: Line, total: Total) -> bool:
+    def _threshold(self, device: DeckLine, total: Total) -> bool:
         """A positive deviation makes either kind of transistor harder to turn on."""
-        cards = self.knobs.on_models(device, "vth0", "vtho", "vto", "vt0")
-        shift = self.knobs.on_instance(device, "delvto")
+        cards = self.finder.on_models(device, "vth0", "vtho", "vto", "vt0")
+        shift = self.finder.on_instance(device, "delvto")
         model = device.models[0].card if device.models else device.card
         sign = -1.0 if {"pmos", "pchan", "psoi"} & model.names else 1.0
-        for knob in [shift] if shift else cards:
-            self._add(knob, self.graph.apply("*", sign, total(cards[0].size if cards else 0.0)))
+        for setting in [shift] if shift else cards:
+            self._add(setting, self.graph.apply("*", sign, total(cards[0].size if cards else 0.0)))
         return bool(shift or cards)
 
-    def _oxide(self, device: Line, total: Total) -> bool:
+    def _oxide(self, device: DeckLine, total: Total) -> bool:
         """The physical thickness moves with the electrical one; `toxm` is only a reference."""
-        knobs = self.knobs.on_models(device, "toxe", "tox", "toxo", "eot")
-        for knob in knobs:
-            shift = total(knob.size)
-            self._add(knob, shift)
-            if physical := written(knob.line, knob.line.field("toxp")):
+        settings = self.finder.on_models(device, "toxe", "tox", "toxo", "eot")
+        for setting in settings:
+            shift = total(setting.size)
+            self._add(setting, shift)
+            if physical := written(setting.line, setting.line.field("toxp")):
                 self._add(physical, shift)
-        return bool(knobs)
+        return bool(settings)
 
-    def _mobility(self, device: Line, total: Total) -> bool:
-        cards = self.knobs.on_models(device, *_gain_parameters(device))
-        factor = self.knobs.on_instance(device, "mulu0")
+    def _mobility(self, device: DeckLine, total: Total) -> bool:
+        cards = self.finder.on_models(device, *_gain_parameters(device))
+        factor = self.finder.on_instance(device, "mulu0")
         nominal = (cards[0].size if cards else 0.0) or 1.0
         share = self.graph.apply("/", total(nominal), nominal)
-        for knob in [factor] if factor else cards:
-            self._add(knob, self.graph.apply("*", knob.value, share))
+        for setting in [factor] if factor else cards:
+            self._add(setting, self.graph.apply("*", setting.value, share))
         return bool(factor or cards)
 
-    def _add(self, knob: Knob, shift: Value) -> None:
-        knob.line.edits[knob.field] = self.graph.apply("+", knob.value, shift)
+    def _add(self, setting: Setting, shift: Value) -> None:
+        setting.line.edits[setting.field] = self.graph.apply("+", setting.value, shift)
 
 
-def _gain_parameters(device: Line) -> list[str]:
+def _gain_parameters(device: DeckLine) -> list[str]:
     """The model parameters that the current is proportional to, in the order to try them."""
     if device.card.head[0] in "jz":
         return ["beta"]
@@ -184,7 +187,7 @@ def _gain_parameters(device: Line) -> list[str]:
     return ["kp"] if has_kp else ["u0", "uo", "kp"]
 
 
-def as_the_pdks(device: Line, part: Deviation) -> Deviation:
+def as_the_pdks(device: DeckLine, part: Deviation) -> Deviation:
     """A wrapped device's variables belong to its instance, as those of the PDK do."""
     if not device.instance.wraps_one_device:
         return part
@@ -193,7 +196,7 @@ def as_the_pdks(device: Line, part: Deviation) -> Deviation:
     return replace(part, mix=tuple(mix))
 
 
-def _own_card(original: Line, moved: Line) -> Line:
+def _own_card(original: DeckLine, moved: DeckLine) -> DeckLine:
     """`moved` as a card of its own, which devices that moved alike have in common."""
     if moved.edits == original.edits:
         return original

@@ -11,7 +11,7 @@ from orchestrator.netlist.expansion import check_expansions
 from orchestrator.netlist.expression import literal
 from orchestrator.netlist.hierarchy import MAX_SUBCIRCUIT_DEPTH, Definition, Parameter
 from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, with_values
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.draws import Site
 from orchestrator.variation.formula import Node, nominal_of, variables_of
 from orchestrator.variation.scope import TOO_DEEP, Scope
@@ -35,7 +35,7 @@ def elaborate(scope: Scope) -> Instance:
     return top
 
 
-def fill_in(line: Line) -> Line:
+def fill_in(line: DeckLine) -> DeckLine:
     """Set each field of `line` that depends on something random."""
     card, scope = line.card, line.instance.scope
     for field, names in expressions(card):
@@ -86,14 +86,14 @@ def _fill(instance: Instance, depth: int) -> None:
                 instance.models.setdefault(key, []).append(card)
     for card in cards:
         if card.head[0] == "x":
-            instance.lines.append(_call(Line(card, instance), depth))
+            instance.lines.append(_call(DeckLine(card, instance), depth))
         elif is_testbench(card):
-            instance.lines.append(Line(card, instance))
+            instance.lines.append(DeckLine(card, instance))
         elif card.head != ".model":
-            instance.lines.append(fill_in(Line(card, instance)))
+            instance.lines.append(fill_in(DeckLine(card, instance)))
 
 
-def _call(line: Line, depth: int) -> Line:
+def _call(line: DeckLine, depth: int) -> DeckLine:
     card, outer = line.card, line.instance
     if depth >= MAX_SUBCIRCUIT_DEPTH:
         raise InputError(

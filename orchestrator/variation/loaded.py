@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
-from orchestrator.variation.circuit import Line
+from orchestrator.variation.circuit import DeckLine
 
 
 class Question(NamedTuple):
@@ -37,7 +37,7 @@ def as_loaded(written: float | None, loaded: float) -> float:
 class Sizes:
     """The widths, lengths and multipliers of some devices, asked for in one go."""
 
-    def __init__(self, probe: Probe, devices: Iterable[Line]) -> None:
+    def __init__(self, probe: Probe, devices: Iterable[DeckLine]) -> None:
         questions = [
             Question(device.spice_name, key)
             for device in devices
@@ -45,13 +45,13 @@ class Sizes:
         ]
         self._loaded = dict(zip(questions, probe.values(questions), strict=True))
 
-    def count(self, device: Line) -> float:
+    def count(self, device: DeckLine) -> float:
         """How many are in parallel. A compiled model may have a `mult` of its own."""
         count, more = (self._loaded.get(Question(device.spice_name, key)) for key in ("m", "mult"))
         written = device.count * device.instance.multiplier
         return written if count is None else as_loaded(written, count * (more or 1.0))
 
-    def area(self, device: Line, scale: float) -> float | None:
+    def area(self, device: DeckLine, scale: float) -> float | None:
         """W·L·m in µm²; None if the device has no width and length."""
         sizes = []
         for key in "lw":

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.hierarchy import Definition
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.loaded import Probe, Question, as_loaded
 
 
@@ -35,7 +35,7 @@ def keep_multipliers(top: Instance, cards: Sequence[Card]) -> None:
             line.edits[line.field("m")] = 1.0
 
 
-def multiplier_warnings(probe: Probe, devices: Iterable[Line]) -> list[str]:
+def multiplier_warnings(probe: Probe, devices: Iterable[DeckLine]) -> list[str]:
     """A warning where the `m=` of a device and of the instances around it do not multiply."""
     written = {
         device: device.count * device.instance.multiplier

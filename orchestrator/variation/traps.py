@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from orchestrator.model import Variable
 from orchestrator.netlist.cards import NAME
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.draws import Draws, Site
 from orchestrator.variation.formula import Node, formula_of
 
@@ -56,7 +56,7 @@ def _negative_spreads(draws: Draws, sites: list[Site]) -> list[str]:
     ]
 
 
-def _unused(top: Instance, lines: list[Line], file: str) -> list[str]:
+def _unused(top: Instance, lines: list[DeckLine], file: str) -> list[str]:
     draws = top.scope.draws
     definitions = dict.fromkeys([top.definition, *(n.inner.definition for n in lines if n.inner)])
     found = [
@@ -95,7 +95,7 @@ def _acting_as_mismatch(sites: list[Site]) -> list[str]:
     ]
 
 
-def _single_draws(lines: list[Line], sites: list[Site]) -> list[str]:
+def _single_draws(lines: list[DeckLine], sites: list[Site]) -> list[str]:
     drawing = {
         ".".join(parts[:depth])
         for parts in (site.device.split(".") for site in sites)
@@ -114,7 +114,7 @@ def _single_draws(lines: list[Line], sites: list[Site]) -> list[str]:
     ]
 
 
-def _scales_its_mismatch(line: Line) -> bool:
+def _scales_its_mismatch(line: DeckLine) -> bool:
     """Whether its random values depend on its multiplier, or on a PDK's own factor that is set."""
     factors = {"m", *NAME.findall(line.field("m").text)}
     factors.update(line.card.keyed.keys() & _AREA_FACTORS)
@@ -127,7 +127,7 @@ def _scales_its_mismatch(line: Line) -> bool:
     return False
 
 
-def _ignored_multipliers(lines: list[Line]) -> list[str]:
+def _ignored_multipliers(lines: list[DeckLine]) -> list[str]:
     def ignores(inner: Instance) -> bool:
         texts = [
             field.text for each in inner.lines for field in each.card.fields if field.key != ""

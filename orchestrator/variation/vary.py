@@ -10,7 +10,7 @@ from orchestrator.netlist.reader import Deck
 from orchestrator.study import Corner, Study
 from orchestrator.variation.arguments import declared_parameters, vary_arguments
 from orchestrator.variation.bins import ModelBinder
-from orchestrator.variation.circuit import Instance, Line
+from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.devices import vary_devices
 from orchestrator.variation.elaborate import elaborate, expressions
 from orchestrator.variation.formula import Node
@@ -92,7 +92,7 @@ def _option(deck: Deck, scope: Scope, name: str) -> float | None:
     """An option's value, from the deck's cards or else from its settings."""
     for card in (*scope.definition.body, *(Card(text, deck.place) for text in deck.settings)):
         if card.head in (".option", "option", "set") and name in card.keyed:
-            value = Line(card, Instance(scope.definition, scope)).value(card.keyed[name])
+            value = DeckLine(card, Instance(scope.definition, scope)).value(card.keyed[name])
             if isinstance(value, Node):
                 raise InputError(f"the option {name} cannot be random", card.place)
             return value

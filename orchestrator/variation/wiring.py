@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from orchestrator.variation.circuit import GROUND, Instance, Line
+from orchestrator.variation.circuit import GROUND, DeckLine, Instance
 from orchestrator.variation.traps import some
 
 _ATTO = re.compile(r"([+-]?[\d.]++(?:e[+-]?\d+)?)a[a-z]*")
@@ -17,7 +17,7 @@ def wiring_warnings(top: Instance, *, sets_temperature: bool) -> list[str]:
     return [text for found in kinds for text in islice(found, 1)]
 
 
-def _own_temperatures(lines: list[Line]) -> Iterator[str]:
+def _own_temperatures(lines: list[DeckLine]) -> Iterator[str]:
     found = [line for line in lines if line.is_device and line.nominal("temp") is not None]
     if found:
         yield (
@@ -27,7 +27,7 @@ def _own_temperatures(lines: list[Line]) -> Iterator[str]:
         )
 
 
-def _bypassed_ports(lines: list[Line]) -> Iterator[str]:
+def _bypassed_ports(lines: list[DeckLine]) -> Iterator[str]:
     """A port that is named like ground or like a global node is that node."""
     for line in lines:
         if (inner := line.inner) is None:
@@ -43,7 +43,7 @@ def _bypassed_ports(lines: list[Line]) -> Iterator[str]:
                 )
 
 
-def _attos(lines: list[Line]) -> Iterator[str]:
+def _attos(lines: list[DeckLine]) -> Iterator[str]:
     """`1A` of current and `500a` of capacitance cannot both be what they seem."""
     for line in lines:
         reads_atto = line.instance.scope.draws.quirks.reads_atto

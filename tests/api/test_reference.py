@@ -32,6 +32,8 @@ def test_the_example_runs(name, setting, monkeypatch, request):
         pytest.skip("downloads from the package index, which only CI does")
     if name == "wait":
         request.getfixturevalue("slurm")
+    if "html" not in example:
+        request.getfixturevalue("no_report")
     monkeypatch.chdir(setting[0])
     test = doctest.DocTestParser().get_doctest(example, setting[1], name, None, 0)
     report = []

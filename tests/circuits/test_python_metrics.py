@@ -4,14 +4,15 @@ import functools
 import json
 import pickle
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import spiceyield as sy
+from oracles.formula_model import Formula
 from orchestrator.circuits.models import build_model, restore_model
+from orchestrator.circuits.python_metrics import with_python_metrics
 from orchestrator.circuits.user_code import freeze
 from orchestrator.cli import app
 
@@ -220,9 +221,8 @@ def test_a_callable_travels_or_is_refused(tmp_path):
 
 
 def test_a_gate_model_has_no_waveforms():
-    c17 = sy.load_study(Path(__file__).parents[2] / "configs" / "iscas_c17.yaml")
     with pytest.raises(sy.InputError, match="fidelity: transistor"):
-        sy.check(c17.revised(metrics={"m": len}))
+        with_python_metrics(sy.load_study(study(m=len)), lambda study: Formula())
 
 
 @pytest.mark.slurm

@@ -14,8 +14,8 @@ from oracles.formula_model import (
     same_rows,
 )
 from orchestrator.cli import app
+from orchestrator.cluster.job_scripts import Scripts
 from orchestrator.cluster.rounds import plan_round
-from orchestrator.cluster.scripts import Scripts
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.sampling.evaluator import open_evaluators
 from orchestrator.sampling.monitor import Monitor

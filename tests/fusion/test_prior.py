@@ -2,10 +2,12 @@ import json
 
 import pytest
 
+import spiceyield as sy
 from oracles.formula_model import Formula, formula_study, run_formula
 from orchestrator import InputError
 from orchestrator.fusion import fuse_yield
 from orchestrator.sampling.strategy import validate_prior
+from orchestrator.store.summary import FusedMean, FusedPassRate, VarianceShares
 
 
 def test_a_study_with_a_prior_reports_fused_figures_beside_the_plain_ones(tmp_path):
@@ -16,6 +18,10 @@ def test_a_study_with_a_prior_reports_fused_figures_beside_the_plain_ones(tmp_pa
     assert fused["yield"]["estimate"] == fuse_yield(early, late).result.fused.estimate
     assert fused["yield"]["plain"]["estimate"] == pytest.approx(1 - summary["failure"]["estimate"])
     assert fused["means"][0]["plain"]["estimate"] == pytest.approx(summary["metrics"]["y"]["mean"])
+    assert sy.open_run(late.folder).summary.fused == fused
+    assert fused["yield"].keys() == FusedPassRate.__required_keys__
+    assert fused["means"][0].keys() == FusedMean.__required_keys__
+    assert summary["attribution"]["y"].keys() == VarianceShares.__required_keys__
     assert "The prior got" in (late.folder / "report.html").read_text()
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from orchestrator.netlist.cards import Field
-from orchestrator.variation.circuit import Line
+from orchestrator.variation.circuit import DeckLine
 from orchestrator.variation.elaborate import WAVEFORMS, first_value, is_number
 from orchestrator.variation.formula import Value, nominal_of
 from orchestrator.variation.loaded import Probe
@@ -21,10 +21,10 @@ MAIN_PARAMETERS = {
 
 
 @dataclass(frozen=True, slots=True)
-class Knob:
+class Setting:
     """A field of a device or of its model card, and its present value."""
 
-    line: Line
+    line: DeckLine
     field: Field
     value: Value
 
@@ -33,12 +33,12 @@ class Knob:
         return abs(nominal_of(self.value))
 
 
-def written(line: Line, field: Field) -> Knob | None:
+def written(line: DeckLine, field: Field) -> Setting | None:
     value = line.value(field)
-    return None if value is None else Knob(line, field, value)
+    return None if value is None else Setting(line, field, value)
 
 
-def field_of(device: Line, key: str) -> Field:
+def field_of(device: DeckLine, key: str) -> Field:
     """The field for an instance parameter; `value` stands for the device's main one."""
     card = device.card
     names = MAIN_PARAMETERS.get(card.head[0], ())
@@ -55,14 +55,14 @@ def field_of(device: Line, key: str) -> Field:
     return device.field(next((name for name in names if name in card.keyed), names[0]))
 
 
-class Knobs:
+class SettingFinder:
     """Finds parameters, asking ngspice for those that the deck leaves at their defaults."""
 
     def __init__(self, probe: Probe, scale: float) -> None:
         self.probe, self.scale = probe, scale
         self._defaults: dict[object, float | None] = {}
 
-    def on_instance(self, device: Line, name: str) -> Knob | None:
+    def on_instance(self, device: DeckLine, name: str) -> Setting | None:
         field = field_of(device, name)
         if field.text or field in device.edits:
             return written(device, field)
@@ -81,18 +81,18 @@ class Knobs:
         if (default := self._defaults[kind]) is None:
             return None
         reported_in = {"l": self.scale, "w": self.scale, "capacitance": device.count}
-        return Knob(device, field, default / reported_in.get(key, 1.0))
+        return Setting(device, field, default / reported_in.get(key, 1.0))
 
-    def on_models(self, device: Line, *keys: str) -> list[Knob]:
+    def on_models(self, device: DeckLine, *keys: str) -> list[Setting]:
         """On each of its cards, the first of `keys` that is written, or else has a default."""
-        knobs = []
+        settings = []
         for model in device.models:
             given = [key for key in keys if key in model.card.keyed]
             found = [self._on_model(device, model, key) for key in given[:1] or keys]
-            knobs += sorted(filter(None, found), key=lambda knob: knob.value == 0.0)[:1]
-        return knobs
+            settings += sorted(filter(None, found), key=lambda setting: setting.value == 0.0)[:1]
+        return settings
 
-    def _on_model(self, device: Line, model: Line, key: str) -> Knob | None:
+    def _on_model(self, device: DeckLine, model: DeckLine, key: str) -> Setting | None:
         field = model.field(key)
         if field.text or field in model.edits:
             return written(model, field)
@@ -101,4 +101,4 @@ class Knobs:
                 device.spice_name, key
             )
         default = self._defaults[model.card, key, "model"]
-        return None if default is None else Knob(model, field, default)
+        return None if default is None else Setting(model, field, default)
