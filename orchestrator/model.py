@@ -30,7 +30,7 @@ def continues(identity: str, stored: str) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class Variable:
-    """One independent standard normal. Its name alone decides its draws.
+    """One independent standard normal. Its `stream` alone decides its draws.
 
     Example:
         >>> run.variables[0].name, run.variables[0].distribution
@@ -45,6 +45,13 @@ class Variable:
     distribution: Distribution = "normal"
     truncate: float | None = None
     """Where a normal is cut off, in sigmas."""
+    drawn_as: str = ""
+    """Its longer name, if it has one. Stored runs were drawn by that."""
+
+    @property
+    def stream(self) -> str:
+        """The name by which it is drawn."""
+        return self.drawn_as or self.name
 
     @property
     def bounded(self) -> bool:

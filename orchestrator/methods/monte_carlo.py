@@ -36,7 +36,7 @@ class MonteCarlo:
     def __init__(
         self, variables: Sequence[Variable], count: int, seed: int, *, plan: Plan | None = None
     ) -> None:
-        self._seed, self._names = seed, np.array([v.name for v in variables], dtype=object)
+        self._seed, self._names = seed, np.array([v.stream for v in variables], dtype=object)
         dies = {"lot": plan.wafers * plan.dies, "wafer": plan.dies} if plan else {}
         self._repeats = np.array([dies.get(variable.level, 1) for variable in variables], dtype=int)
         self.step = int(self._repeats.max(initial=1))

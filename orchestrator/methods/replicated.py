@@ -27,7 +27,7 @@ class Replicated(ABC):
         self, variables: Sequence[Variable], count: int, seed: int, replicates: int = REPLICATES
     ) -> None:
         self.count, self.seed, self.step = count, seed, min(replicates, count)
-        self.names = [variable.name for variable in variables]
+        self.names = [variable.stream for variable in variables]
 
     @abstractmethod
     def stratify(self, draws: Floats, replicate: int, first: int) -> None:

@@ -15,6 +15,7 @@ from orchestrator.files.cache import digest, recall, remember
 from orchestrator.model import WITH_FILES, Description
 from orchestrator.netlist.prelude import with_prelude_written
 from orchestrator.netlist.reader import Deck, parse_deck, read_deck
+from orchestrator.pdk.names import with_plain_names
 from orchestrator.spice.assemble import Assembler, Assembly
 from orchestrator.spice.comparison import Comparer
 from orchestrator.spice.data_files import contents_of
@@ -126,10 +127,11 @@ def _compile(
         *reasons,
     ]
     settings = {"spiceinit": "; ".join(deck.settings)} if deck.settings else {}
+    drawn_in = {name: site.place.file for name, site in scope.draws.sites.items()}
     about = Description(
         identity=_identity(program, assembly),
         engine=chosen,
-        variables=program.formula.variables,
+        variables=with_plain_names(program.formula.variables, drawn_in),
         quantities=assembly.slots.described(),
         nominal=dict.fromkeys(assembly.metrics),
         seconds=0.0,
@@ -197,5 +199,6 @@ def _cache_key(deck: Deck, study: Study, corner: Corner, engine: str, simulator:
 @cache
 def _code_version() -> list[tuple[str, int, int]]:
     package = Path(__file__).parents[1]
-    files = (f for part in ("netlist", "variation", "spice") for f in (package / part).glob("*.py"))
+    parts = ("pdk", "netlist", "variation", "spice")
+    files = (f for part in parts for f in (package / part).glob("*.py"))
     return [(f.name, (found := f.stat()).st_size, found.st_mtime_ns) for f in sorted(files)]

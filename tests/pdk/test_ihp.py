@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 from oracles.decks import at, compiled, names_of, plain, sampled, warned, write_files
+from orchestrator import points_of, run
 from orchestrator.circuits.models import build_model
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.files.bundled import bundled
+from orchestrator.methods.draws import normals
 from orchestrator.spice.osdi import lacks_osdi
 from orchestrator.spice.supervisor import candidates
 from orchestrator.study import Corner, load_study
@@ -144,6 +146,7 @@ def test_spreads_against_ngspices_own_loop(ihp, name):
     # Only a low-voltage PMOS reaches the PDK's one malformed gauss(). No m=4 is complained of.
     assert len(model.about.warnings) == warned(model, "sg13g2_moslv_stat.lib:63")
     assert len(model.about.warnings) == (name == "inv_stat")
+    assert [each for each in names_of(model) if each.count(".") > 1 or "mc_" in each] == []
 
 
 @pytest.mark.parametrize("style", ["spiceinit", "pre_osdi", "neither"])
@@ -164,6 +167,21 @@ def test_each_way_of_loading_the_models(ihp, tmp_path, monkeypatch, style):
         assert model.about.nominal["vs"] == pytest.approx(0.27506, abs=1e-5)
     assert (model.about.engine, model.about.warnings) == ("in-place", ())
     assert model.about.versions["spiceinit"].count("psp103") == 1
+
+
+def test_plain_names_keep_the_draws_of_stored_runs(pdk, tmp_path, no_report):
+    pdk(NGSPICE)
+    for kind, name, stored in (
+        ("stat", "vbic_is", "vbic_is.mc_vbic_is"),
+        ("mismatch", "x2.qarea", "x2.qnpn13g2.qarea"),
+    ):
+        circuit = {"text": f"* mirror\n.lib cornerHBT.lib hbt_typ_{kind}\n{MIRROR}"}
+        done = run(
+            {"circuit": circuit, "metrics": {"b": "v(b)"}}, tmp_path / kind, samples=5, jobs=1
+        )
+        column = [variable.name for variable in done.variables].index(name)
+        drawn = points_of(done, None, np.arange(5))[:, [column]]
+        np.testing.assert_allclose(drawn, normals(1, [stored], 0, 5), rtol=1e-6)
 
 
 def test_a_corner_keeps_its_variables_and_equals_plain_ngspice(ihp):
