@@ -16,6 +16,7 @@ _SPELLINGS = {".params": ".param", ".measure": ".meas", ".options": ".option", "
 _OURS_TO_SET = re.compile(r"[\s,](seed\s*=\s*[^\s,]+|seedinfo|autostop(\s*=\s*[^\s,]+)?)")
 _FOREIGN_FUNCTIONS = ("mc", "flat", "gauss", "limit", "if", "pwrs")
 _FOREIGN = re.compile(rf"(?<![\w.])({'|'.join(_FOREIGN_FUNCTIONS)})\s*\(")
+_CHOSEN_CALL = re.compile(r"\? ?(\w+) ?\(")  # ngspice takes the ? for a part of the name
 _BARE_KEYWORD = re.compile(r"(?<= )(from|to|at|td) (?=[+-]?\.?\d|[{'])")  # LTspice needs no =
 _INFIX = re.compile(
     r"^((?:\S+ ){3}\d+)(meg|[kmrunpf])(\d+)\b"
@@ -70,6 +71,7 @@ def normalised(card: Card) -> Card:
 def repaired(cards: list[Card], behaviour: str) -> tuple[list[Card], list[str]]:
     """The circuit's cards in ngspice's own dialect, and warnings about what had to be assumed."""
     defined = {c.words[1].text for c in cards if c.head == ".func" and len(c.words) > 1}
+    expanded = defined | ({"if", "pwrs"} if "ps" in behaviour else set())
     result, clamps = [], []
 
     def translate(function: str, arguments: list[str]) -> str | None:
@@ -109,6 +111,8 @@ def repaired(cards: list[Card], behaviour: str) -> tuple[list[Card], list[str]]:
             text = f".save all {text[6:]}"  # a study's metrics may want any vector
         if "lt" in behaviour and head[0] in "rcl":
             text = _INFIX.sub(lambda m: f"{m[1]}.{m[3]}{m[2].replace('r', '')}", text)
+        if expanded and "?" in text:
+            text = _CHOSEN_CALL.sub(lambda m: f"?0+{m[1]}(" if m[1] in expanded else m[0], text)
         if head == ".meas":
             text = _BARE_KEYWORD.sub(r"\1=", text)
         if _FOREIGN.search(text):

@@ -21,7 +21,8 @@ _VALUE = re.compile(r"\S+\s*=\s*[-+]?\d.*")
 _HARMLESS = re.compile(
     r"^note\b|^reference value|^warning -- version not specified|no dc value|has no value"
     r"|gmin|source step|supplies reduced|transient op|bsim\S* .*parameter check"
-    r"|checking parameters for bsim|will override multiplier m hierarchy",
+    r"|checking parameters for bsim|will override multiplier m hierarchy"
+    r"|^warning: \w+ = \S+ (is|may be|should)",  # BSIM's advice to the author of a model card
     re.IGNORECASE,
 )
 # Our own warnings name these: a matrix that stays singular, and a vector that cannot be computed.

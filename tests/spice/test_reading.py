@@ -186,6 +186,11 @@ def test_ltspices_worst_case_function_and_windows():
     assert not model.about.warnings
 
 
+def test_a_function_may_follow_a_question_mark():
+    cards = ".func f(x) {2*x}\n.param p={agauss(1,1,1)>0?f(3):0}\nv1 out 0 {p}"
+    assert compiled(cards, metrics=OUT).about.nominal == {"out": 6}
+
+
 def test_a_function_of_another_mode_names_the_setting():
     with pytest.raises(InputError, match=r":2: .*uplim.*ngbehavior=ltpsa"):
         compiled("v1 out 0 {uplim(1,2,0.1)}")
