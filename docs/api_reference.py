@@ -18,9 +18,10 @@ import numpy as np
 import spiceyield
 
 Path("divider.cir").write_text("""A divider with a filter
+.param spread=10
 vin in 0 dc 2 pulse(0 2 0 1p 1p 1)
-r1 in out {agauss(1k, 10, 1)}
-r2 out 0 {agauss(1k, 10, 1)}
+r1 in out {agauss(1k, spread, 1)}
+r2 out 0 {agauss(1k, spread, 1)}
 c1 out 0 {agauss(1p, 0.05p, 1)}
 .op
 .tran 0.2n 5n
@@ -33,8 +34,7 @@ study = {
     "method": {"samples": 400},
 }
 run = spiceyield.run(study)
-more = {"devices": [{"match": "r*", "levels": {"device": {"sigma": {"value": "1%"}}}}]}
-wider = spiceyield.run(study | {"name": "wider", "variation": more})
+wider = spiceyield.run(study | {"name": "wider", "parameters": {"spread": 15}})
 
 rng = np.random.default_rng(1)
 early, late = (

@@ -77,7 +77,7 @@ def _argument(name: str, value: Any, declared: Any) -> Any:
         return _convert(name, value, declared)
     except _Unfit:
         short = isinstance(value, str | Real | list | tuple | dict) and len(repr(value)) < 60
-        found = repr(value) if short or value is None else f"a {type(value).__name__}"
+        found = repr(value) if short or value is None else f"the type {type(value).__name__}"
         raise InputError(f"'{name}' must be {_wanted(declared)}, not {found}") from None
 
 
@@ -139,8 +139,6 @@ def _number(value: Any, kind: Any) -> Any:
 
 
 def _path(value: Any) -> Path:
-    if isinstance(value, Run):
-        return value.folder
     text = os.fspath(value) if isinstance(value, str | os.PathLike) else None
     if not isinstance(text, str) or "\0" in text:
         raise _Unfit

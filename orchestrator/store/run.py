@@ -81,6 +81,10 @@ class Run(Shown):
         self._files.take(home / layout.MODEL for home in homes)
         self._files.take(layout.inputs_file(folder, corner) for corner in (None, *corners))
 
+    def __fspath__(self) -> str:
+        """A run stands for its folder wherever a path is wanted, as in a study's `prior`."""
+        return str(self.folder)
+
     @property
     def corners(self) -> tuple[str, ...]:
         """Their names; `nominal` for a study without any."""

@@ -72,6 +72,7 @@ def test_a_run_and_its_path_are_alike(ran, form):
     assert sy.points_of(form(ran), None, np.arange(2)).shape == (2, 3)
     assert sy.points_of(form(ran), None, np.int32(1)).shape == (1, 3)
     assert (sy.status(form(ran)).state, sy.cancel(form(ran))) == ("complete", 0)
+    assert sy.load_study(study(prior=form(ran))).method.prior == ran.folder
     assert sy.equivalent_covariance(form(ran)).covariance.shape == (3, 3)
 
 
