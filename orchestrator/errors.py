@@ -85,3 +85,10 @@ def nearest_or_all(word: str, known: Iterable[str]) -> str:
     names = list(known)
     listed = ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")
     return did_you_mean(word, names[:2000]) or f"; there are {listed or 'none'}"
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    """A list for a message, cut short."""
+    listed = list(names)
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more

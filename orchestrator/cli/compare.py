@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli.options import JobsOption, SamplesOption, SeedOption
+from orchestrator.cli.options import JobsOption, JsonOption, SamplesOption, SeedOption
 
 
 def command(
     base: Annotated[Path, typer.Argument(metavar="BASE", help="A run, a study or a baseline.")],
     new: Annotated[Path, typer.Argument(metavar="NEW", help="The same, for the revision.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    as_json: JsonOption = False,
     junit: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write JUnit XML, for a CI server.")
     ] = None,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from orchestrator.cli.options import JsonOption
 from orchestrator.errors import InputError
 
 
@@ -32,7 +33,7 @@ def command(
         list[str] | None,
         typer.Option(metavar="GLOB", help="The devices that the block is for; by default, m*."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Fit a nested process model to test-structure measurements."""
     import json

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orchestrator.cli.options import JsonOption
+
 if TYPE_CHECKING:
     from orchestrator.fusion.answers import Answer
 
@@ -47,7 +49,6 @@ PriorOption = Annotated[
     ),
 ]
 Plot = Annotated[Path | None, _text("Draw the answer to a .png, .svg or .pdf file.", "FILE")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 
 @app.command("yield")
@@ -60,7 +61,7 @@ def yield_(
     corner: Corner = None,
     early_corner: EarlyCorner = None,
     plot: Plot = None,
-    as_json: AsJson = False,
+    as_json: JsonOption = False,
 ) -> None:
     """The yield, from pass/fail results."""
     from orchestrator.cli.limits import specs_of
@@ -86,7 +87,7 @@ def mean(
     corner: Corner = None,
     early_corner: EarlyCorner = None,
     plot: Plot = None,
-    as_json: AsJson = False,
+    as_json: JsonOption = False,
 ) -> None:
     """The mean and the variance, at one corner or many."""
     from orchestrator.files.numbers import parse_number
@@ -121,7 +122,7 @@ def density(
     corner: Corner = None,
     early_corner: EarlyCorner = None,
     plot: Plot = None,
-    as_json: AsJson = False,
+    as_json: JsonOption = False,
 ) -> None:
     """The distribution, with its quantiles and its yield."""
     from orchestrator.cli.limits import one_spec
@@ -165,7 +166,7 @@ def model(
     corner: Corner = None,
     early_corner: EarlyCorner = None,
     plot: Plot = None,
-    as_json: AsJson = False,
+    as_json: JsonOption = False,
 ) -> None:
     """A performance model or a tuning policy, by regression."""
     from orchestrator.fusion import fuse_model, save_model

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli.options import JobsOption, SeedOption
+from orchestrator.cli.options import JobsOption, JsonOption, SeedOption
 from orchestrator.errors import InputError
 
 
@@ -56,7 +56,7 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="For a study: keep and reuse its rows here.")
     ] = None,
     jobs: JobsOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """The yield at any limits on several metrics, through a copula."""
     from orchestrator.cli.limits import pairs_of

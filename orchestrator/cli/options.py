@@ -22,6 +22,7 @@ SeedOption = Annotated[int | None, typer.Option(metavar="N", help="In place of t
 JobsOption = Annotated[
     int | None, typer.Option("--jobs", "-j", metavar="N", help="Cores to use; by default, all.")
 ]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 EngineOption = Annotated[
     Engine, typer.Option(help="How ngspice is driven; auto takes the fastest that proves right.")
 ]

@@ -2,18 +2,17 @@
 
 import json
 from collections import Counter, defaultdict
-from typing import Annotated
 
 import typer
 
-from orchestrator.cli.options import RunArgument
+from orchestrator.cli.options import JsonOption, RunArgument
 
 MOST_FAILURES = 10
 
 
 def command(
     run: RunArgument,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Show how far a run is, its jobs, and why any failed."""
     from orchestrator.cluster.status import status

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli.options import JobsOption, RunArgument
+from orchestrator.cli.options import JobsOption, JsonOption, RunArgument
 from orchestrator.errors import InputError
 
 
@@ -23,7 +23,7 @@ def command(
         bool, typer.Option(help="Confirm the prediction, at the cost of a run for each level.")
     ] = True,
     jobs: JobsOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Show the spread and the yield if one level of the process varied less."""
     import json

@@ -9,7 +9,7 @@ from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.comparison.baseline import Baseline
 from orchestrator.comparison.differences import edits_of, notes_on
 from orchestrator.comparison.result import Basis, Comparison, CornerChange, Flip, Revision
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, some
 from orchestrator.estimators.change import Criterion, Judgement
 from orchestrator.estimators.metric_change import Limits, MetricChange, Shift, compare_metric
 from orchestrator.estimators.yield_change import (
@@ -102,8 +102,7 @@ def _shared_metrics(base: Baseline, old: str, new: Baseline, corner: str) -> dic
 
 
 def _both(before: list[str], after: list[str]) -> str:
-    base, new = (", ".join(names[:8]) + ", …" * (len(names) > 8) for names in (before, after))
-    return f"the base has {base}, and the new one has {new}"
+    return f"the base has {some(before)}, and the new one has {some(after)}"
 
 
 def _basis(base: Baseline, new: Baseline) -> Basis:

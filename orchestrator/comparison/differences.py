@@ -10,6 +10,7 @@ import numpy as np
 
 from orchestrator.comparison.baseline import Baseline
 from orchestrator.comparison.result import Basis, CornerChange, Edit
+from orchestrator.errors import some
 from orchestrator.files.cache import digest
 from orchestrator.files.numbers import engineering
 from orchestrator.methods.influence import slopes
@@ -25,7 +26,6 @@ _RESULT = re.compile(r"^let (\S+) = \{\$\w+\}\.(sy_m\d+)$", re.M)
 _VECTOR = re.compile(r"\bsy_m\d+")
 _PLUMBING = ("set", "setplot", "print", "echo", "quit", ".control", ".endc", ".end")
 _BLOCK, _MOST_VARIABLES, _MOST_TEXT = 256, 4096, 100
-_SHOWN = 6
 
 
 def settings_of(study: Study) -> dict[str, str]:
@@ -166,7 +166,7 @@ def notes_on(
         if name in new.header.specs and change.judgement is None and basis != "intervals"
     }
     if unjudged:
-        yield f"{_listed(unjudged)}: no spread to measure a margin in, so only the yield is tested."
+        yield f"{some(unjudged)}: no spread to measure a margin in, so only the yield is tested."
     for tool, version in new.header.versions.items():
         if "ngspice" in tool and (old := base.header.versions.get(tool, version)) != version:
             yield f"The simulator changed too: {tool} {old} to {version}."
@@ -192,7 +192,7 @@ def _pairing(base: Baseline, new: Baseline, basis: Basis) -> Iterator[str]:
             yield f"One run has {many:,} samples, of which only the first {few:,} have a pair."
         shared = {name for name, _ in base.circuit.draws.items() & new.circuit.draws.items()}
         if apart := [name for name in new.circuit.draws | base.circuit.draws if name not in shared]:
-            yield f"{len(shared):,} variables share their draws; these do not: {_listed(apart)}."
+            yield f"{len(shared):,} variables share their draws; these do not: {some(apart)}."
 
 
 def _metrics(revision: Baseline) -> list[str]:
@@ -210,7 +210,7 @@ def _one_sided(
         return
     for role, own, other in (("base", old, now), ("new run", now, old)):
         if alone := [name for name in own if name not in other]:
-            yield f"Not compared, as only the {role} has it: {noun} {_listed(alone)}."
+            yield f"Not compared, as only the {role} has it: {noun} {some(alone)}."
 
 
 def _changed_specs(base: Baseline, new: Baseline, basis: Basis) -> Iterator[str]:
@@ -221,10 +221,4 @@ def _changed_specs(base: Baseline, new: Baseline, basis: Basis) -> Iterator[str]
         outcome = "Both revisions are held to the new specs"
         if basis == "intervals":
             outcome = "Each run is held to its own, so they may differ for that reason alone"
-        yield f"The specs changed for {_listed(changed)}. {outcome}."
-
-
-def _listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
-    return ", ".join(names[:_SHOWN]) + more
+        yield f"The specs changed for {some(changed)}. {outcome}."

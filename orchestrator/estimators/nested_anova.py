@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from orchestrator.arrays import Floats, Ints
-from orchestrator.estimators.estimate import CONFIDENCE, Estimate
+from orchestrator.estimators.estimate import TAIL, Estimate
 from orchestrator.estimators.weighted import effective_size
 
 
@@ -90,8 +90,7 @@ def _effective_freedom(units: Sequence[Ints], variances: Floats) -> Floats:
 
 def _variance_bounds(terms: Floats, freedom: Floats) -> Floats:
     """Each sum's chi-square limits, added in quadrature (Graybill and Wang's construction)."""
-    tail = (1 - CONFIDENCE) / 2
-    moves = np.array([terms * (freedom / chdtri(freedom, side) - 1) for side in (tail, 1 - tail)])
+    moves = np.array([terms * (freedom / chdtri(freedom, side) - 1) for side in (TAIL, 1 - TAIL)])
     down, up = np.linalg.norm(moves.min(axis=0), axis=1), np.linalg.norm(moves.max(axis=0), axis=1)
     variances = terms.sum(axis=1)
     return np.column_stack([variances - down, np.maximum(variances, 0) + up])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, some
 from orchestrator.estimators.fusion.moments import FusedMoments, fuse_moments
 from orchestrator.estimators.fusion.priors import DISAGREEMENT
 from orchestrator.fusion.answers import Column, MeanAnswer
@@ -12,7 +12,6 @@ from orchestrator.fusion.stages import (
     disagreement,
     once,
     paired,
-    some,
 )
 from orchestrator.sampling.sources import NoValuesError, SourceLike, choose_corner, load_corners
 

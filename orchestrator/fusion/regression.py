@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from orchestrator.display.console import quantity
-from orchestrator.errors import InputError, Place
+from orchestrator.errors import InputError, Place, some
 from orchestrator.estimators.fusion.polynomial import Terms
 from orchestrator.estimators.fusion.priors import DISAGREEMENT, Prior
 from orchestrator.estimators.fusion.regression import FusedModel, fuse_regression
@@ -18,7 +18,6 @@ from orchestrator.fusion.stages import (
     disagreement,
     once,
     open_stages,
-    some,
 )
 from orchestrator.sampling.sources import Source, SourceLike
 

@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from orchestrator.arrays import Floats
-from orchestrator.errors import InputError, Place
+from orchestrator.errors import InputError, Place, some
 from orchestrator.estimators.fusion.polynomial import Polynomial
 from orchestrator.files.atomic import write_atomic
 from orchestrator.files.fields import inert
 from orchestrator.files.tables import Table, read_table, table_of
 from orchestrator.files.text import read_text
 from orchestrator.fusion.answers import ModelAnswer
-from orchestrator.fusion.stages import some, unit_factor
+from orchestrator.fusion.stages import unit_factor
 
 FORMAT = 1
 

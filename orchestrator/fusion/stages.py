@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, some
 from orchestrator.files.fields import is_value, unit_scale
 from orchestrator.files.tables import match_name
 from orchestrator.fusion.answers import Column
@@ -152,13 +152,6 @@ def units_of_limits(source: Source, names: Iterable[str]) -> list[str]:
 def disagreement(what: str, p_value: float, consequence: str) -> str:
     chance = "p < 0.002" if p_value < 0.002 else f"p = {p_value:.2g}"
     return f"early and late data disagree on {what} ({chance}): {consequence}"
-
-
-def some(names: Iterable[str], most: int = 8) -> str:
-    """A list for a message, cut short."""
-    listed = list(names)
-    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + more
 
 
 def once(warnings: Iterable[str]) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from orchestrator.arrays import Bools
 from orchestrator.display.console import percent
-from orchestrator.errors import InputError, Place
+from orchestrator.errors import InputError, Place, some
 from orchestrator.estimators.fusion.bernoulli import FusedYield, fuse_counts, fuse_verdicts
 from orchestrator.estimators.fusion.priors import DISAGREEMENT
 from orchestrator.files.fields import FAILED, PASSED, is_missing
@@ -20,7 +20,6 @@ from orchestrator.fusion.stages import (
     conversion,
     disagreement,
     once,
-    some,
     units_of_limits,
 )
 from orchestrator.sampling.judging import inside

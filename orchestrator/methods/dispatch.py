@@ -3,7 +3,7 @@
 `study.methods.METHODS` declares each method, and its code is the module of its name, which is
 imported only when it is used. That module holds:
 
-- for fixed points, `design(method, variables, seed, plan, realise)`, giving a `FixedDesign`;
+- for fixed points, `design(request)`, from a `DesignRequest` to a `FixedDesign`;
 - for an adaptive method, `run(problem, *, samples, precision)`, which gives a `Result`. If it has
   keys of its own, `options(method, variables)` checks them and gives further keywords of `run`.
   If it takes a `prior`, `prior_of(details)` reads that argument from the earlier run's details.
@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from orchestrator.errors import InputError
 from orchestrator.methods.influence import Realise
-from orchestrator.methods.problem import FixedDesign, Limit, Problem, Result
+from orchestrator.methods.problem import DesignRequest, FixedDesign, Limit, Problem, Result
 from orchestrator.model import Variable
 from orchestrator.study.methods import PRECISION, Method
 from orchestrator.study.variation import Plan
@@ -36,7 +36,9 @@ def build_design(
     """The design that `method` names. `realise` tells it how the variables reach the devices."""
     check_plan(method, plan)
     _check_budget(method)
-    design: FixedDesign = _module(method).design(method, variables, seed, plan, realise)
+    design: FixedDesign = _module(method).design(
+        DesignRequest(method, variables, seed, plan, realise)
+    )
     return design
 
 

@@ -15,10 +15,8 @@ from orchestrator.errors import InputError
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals
 from orchestrator.methods.influence import Realise, slopes, standardised
-from orchestrator.methods.problem import FixedDesign
+from orchestrator.methods.problem import DesignRequest, FixedDesign
 from orchestrator.model import Variable
-from orchestrator.study.methods import Method
-from orchestrator.study.variation import Plan
 
 DIVISIONS = 5
 _STEP = 1e-3
@@ -31,14 +29,9 @@ _PROBES = 32
 _GLIMPSE = 128
 
 
-def design(
-    method: Method,
-    variables: Sequence[Variable],
-    seed: int,
-    plan: Plan | None,
-    realise: Realise | None,
-) -> FixedDesign:
-    return GridDesign(variables, method.samples, method.divisions or DIVISIONS, realise=realise)
+def design(ask: DesignRequest) -> FixedDesign:
+    divisions = ask.method.divisions or DIVISIONS
+    return GridDesign(ask.variables, ask.method.samples, divisions, realise=ask.realise)
 
 
 class GridDesign:

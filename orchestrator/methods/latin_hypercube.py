@@ -1,6 +1,5 @@
 """Latin hypercube sampling (McKay, Beckman and Conover), in independent replicates."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,22 +7,13 @@ from numpy.typing import NDArray
 
 from orchestrator.arrays import Floats
 from orchestrator.methods.draws import bits_at
-from orchestrator.methods.influence import Realise
-from orchestrator.methods.problem import FixedDesign
+from orchestrator.methods.problem import DesignRequest, FixedDesign
 from orchestrator.methods.replicated import REPLICATES, Replicated, into_strata
-from orchestrator.model import Variable
-from orchestrator.study.methods import Method
-from orchestrator.study.variation import Plan
 
 
-def design(
-    method: Method,
-    variables: Sequence[Variable],
-    seed: int,
-    plan: Plan | None,
-    realise: Realise | None,
-) -> FixedDesign:
-    return LatinHypercube(variables, method.samples, seed, method.replicates or REPLICATES)
+def design(ask: DesignRequest) -> FixedDesign:
+    replicates = ask.method.replicates or REPLICATES
+    return LatinHypercube(ask.variables, ask.method.samples, ask.seed, replicates)
 
 
 class LatinHypercube(Replicated):

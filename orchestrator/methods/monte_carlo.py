@@ -9,10 +9,8 @@ from orchestrator.arrays import Bools, Floats
 from orchestrator.estimators.binomial import clopper_pearson, clustered_interval
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals_at
-from orchestrator.methods.influence import Realise
-from orchestrator.methods.problem import FixedDesign
+from orchestrator.methods.problem import DesignRequest, FixedDesign
 from orchestrator.model import Variable
-from orchestrator.study.methods import Method
 from orchestrator.study.variation import Plan
 
 _ENOUGH_CLUSTERS = 400
@@ -20,14 +18,8 @@ _ENOUGH_CLUSTERS = 400
 _CONFIDENCE_AT_LOOKS = 0.96
 
 
-def design(
-    method: Method,
-    variables: Sequence[Variable],
-    seed: int,
-    plan: Plan | None,
-    realise: Realise | None,
-) -> FixedDesign:
-    return MonteCarlo(variables, method.samples, seed, plan=plan)
+def design(ask: DesignRequest) -> FixedDesign:
+    return MonteCarlo(ask.variables, ask.method.samples, ask.seed, plan=ask.plan)
 
 
 class MonteCarlo:

@@ -1,12 +1,15 @@
 """All that a method sees of a circuit, and what it gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from orchestrator.arrays import Bools, Floats
 from orchestrator.estimators.estimate import Estimate
+from orchestrator.methods.influence import Realise
 from orchestrator.model import Variable
+from orchestrator.study.methods import Method
+from orchestrator.study.variation import Plan
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +68,18 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)
     """The method's own findings and diagnostics, as plain data for the summary."""
     warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class DesignRequest:
+    """All that a method with fixed points is told."""
+
+    method: Method
+    variables: Sequence[Variable]
+    seed: int
+    plan: Plan | None
+    realise: Realise | None
+    """How the variables reach the devices, where that is known."""
 
 
 class FixedDesign(Protocol):

@@ -9,25 +9,18 @@ from scipy.stats import qmc
 from orchestrator.arrays import Floats
 from orchestrator.methods.draws import generator
 from orchestrator.methods.influence import Realise, influence
-from orchestrator.methods.problem import FixedDesign
+from orchestrator.methods.problem import DesignRequest, FixedDesign
 from orchestrator.methods.replicated import REPLICATES, Replicated, into_strata
 from orchestrator.model import LEVELS, Variable
-from orchestrator.study.methods import Method
-from orchestrator.study.variation import Plan
 
 # Later dimensions cost more to scramble than they gain, so further variables are drawn plainly.
 _DIMENSIONS = 1024
 _CELLS = 2**30
 
 
-def design(
-    method: Method,
-    variables: Sequence[Variable],
-    seed: int,
-    plan: Plan | None,
-    realise: Realise | None,
-) -> FixedDesign:
-    return Sobol(variables, method.samples, seed, method.replicates or REPLICATES, realise=realise)
+def design(ask: DesignRequest) -> FixedDesign:
+    replicates = ask.method.replicates or REPLICATES
+    return Sobol(ask.variables, ask.method.samples, ask.seed, replicates, realise=ask.realise)
 
 
 class Sobol(Replicated):

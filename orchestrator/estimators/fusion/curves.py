@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from orchestrator.arrays import Floats
-from orchestrator.estimators.estimate import CONFIDENCE
+from orchestrator.estimators.estimate import TAIL
 
 GRID_POINTS = 1025
 
@@ -56,5 +56,4 @@ def quantile_bounds(values: Floats, level: float) -> tuple[float, float]:
     """
     ends = np.concatenate([[-math.inf], np.sort(values), [math.inf]])
     at_most = bdtr(np.arange(len(values) + 1), len(values), level)
-    tail = (1 - CONFIDENCE) / 2
-    return float(ends[np.sum(at_most <= tail)]), float(ends[np.sum(at_most < 1 - tail) + 1])
+    return float(ends[np.sum(at_most <= TAIL)]), float(ends[np.sum(at_most < 1 - TAIL) + 1])
