@@ -100,4 +100,4 @@ def moment_cautions(column: Column, moments: FusedMoments, *, tests: int) -> lis
 def _unshared(stages: Stages) -> list[str]:
     shared = {stages.early.find(name) for name in stages.metrics} | set(stages.metrics)
     alone = [name for name in stages.late.metrics + stages.early.metrics if name not in shared]
-    return [f"left out, as only one stage has them: {some(alone)}"] if alone else []
+    return [f"left out, as only one stage has numbers for them: {some(alone)}"] if alone else []

@@ -102,7 +102,9 @@ def _inputs(stages: Stages, response: str, asked: Sequence[str]) -> tuple[list[s
         )
     used = {*names, *matches.values(), early.find(response)}
     alone = [name for name in (*candidates, *offered) if name not in used]
-    return names, [f"left out, as only one stage has them: {some(alone)}"] if alone else []
+    return names, [
+        f"left out, as only one stage has numbers for them: {some(alone)}"
+    ] if alone else []
 
 
 def _matching(source: Source, pattern: str, response: str) -> list[str]:

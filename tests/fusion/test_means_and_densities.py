@@ -49,7 +49,7 @@ def test_stages_in_different_units_are_brought_to_the_late_one(tmp_path):
 
 def test_columns_that_differ_between_stages_are_named():
     answer = fuse_mean({"gain": DRAWS, "pm": DRAWS}, {"gain": DRAWS[:5], "bw": DRAWS[:5]})
-    assert answer.warnings == ("left out, as only one stage has them: bw, pm",)
+    assert answer.warnings == ("left out, as only one stage has numbers for them: bw, pm",)
     with pytest.raises(InputError, match=r"in common: .* has gain, and .* has bw"):
         fuse_density({"gain": DRAWS}, {"bw": DRAWS[:5]})
 
@@ -88,3 +88,10 @@ def test_the_yield_interval_of_a_density_covers_under_a_wrong_prior():
 def test_a_metric_of_two_values_is_sent_to_fuse_yield():
     answer = fuse_density({"x": 1.0 * (DRAWS > -1)}, {"x": [1.0, 0.0, 1.0, 1.0]})
     assert "no density describes" in answer.warnings[-1]
+
+
+def test_a_column_that_is_spoilt_in_one_stage_is_refused_at_its_cell(tmp_path):
+    (tmp_path / "early.csv").write_text("delay,offset\n1,0.3\n2,-0.4\n3,-0.1\n")
+    (tmp_path / "late.csv").write_text("delay,offset\n1,0.3\n2,(0.4)\n3,(0.1)\n")
+    with pytest.raises(InputError, match=r"late\.csv:3: .*'\(0\.4\)' is not a number"):
+        fuse_mean(tmp_path / "early.csv", tmp_path / "late.csv")

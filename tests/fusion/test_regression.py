@@ -33,7 +33,7 @@ def test_columns_are_matched_by_name_and_those_of_one_stage_left_out(tmp_path):
     late = {name.upper(): values for name, values in reversed(stage(4, 1.0).items())}
     answer = fuse_model(stage(100), late | {"probe": [1, 2, 4, 3]}, metric="y", terms="quadratic")
     assert answer.inputs == ("B", "A")
-    assert answer.warnings[0] == "left out, as only one stage has them: probe"
+    assert answer.warnings[0] == "left out, as only one stage has numbers for them: probe"
     save_model(answer, tmp_path / "model.json")
     assert apply_model(tmp_path / "model.json", stage(9)).values == pytest.approx(
         stage(9, 1.0)["y"]

@@ -113,3 +113,20 @@ def test_a_simulator_that_outgrows_its_memory_says_so(monkeypatch, engine):
     monkeypatch.setenv("SPICEYIELD_MEMORY", "0.2")
     with pytest.raises(SimulationError, match=r"out of memory at its cap of 0\.2 GB"):
         compiled("v1 a 0 0 ac 1\nr1 a 0 1\n.ac lin 50meg 1 2", engine=engine)
+
+
+@pytest.mark.parametrize("engine", ["auto", "batch"])
+def test_a_sweep_that_only_smaller_steps_keep_on_its_solution_is_an_error(engine):
+    # The roots are v(in)² and 10·v(gap) below it, and Newton's method takes the nearer one.
+    cards = """
+        v1 in 0 0
+        vgap gap 0 {agauss(0.3,0.05,1)}
+        b1 x 0 i=(v(x)-v(in)^2)*(v(x)-v(in)^2+10*v(gap))
+        d1 x in dm
+        .model dm d is=1e-20
+        .dc v1 0 1.2 1.2
+    """
+    rows = compiled(cards, engine=engine, metrics={"x": "v(x)[1]"}).simulate(points(0, -2))
+    assert list(rows.status) == [Status.OK, Status.ERROR]
+    np.testing.assert_allclose(rows.values[:, 0], [1.44, np.nan], rtol=1e-3)
+    assert "jumps to a false operating point (-560 mV)" in rows.notes[1]

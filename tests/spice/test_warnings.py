@@ -115,6 +115,16 @@ def test_corners_that_change_nothing():
     assert unused.startswith("corner light: nothing in the circuit uses vdd,")
 
 
+@pytest.mark.parametrize(("encoding", "count"), [("cp1251", 1), ("utf-8", 0), ("utf-16", 0)])
+def test_a_name_in_a_guessed_code_page(tmp_path, encoding, count):
+    (tmp_path / "deck.cir").write_text(f"title\n{RC}.meas tran top max v(out)")
+    (tmp_path / "study.yaml").write_text("# ЦАП\ncircuit: deck.cir\nname: ЦАП\n", encoding)
+    found = check(tmp_path / "study.yaml").warnings
+    assert (
+        sum("study.yaml:3: the file is not UTF-8" in each for each in found) == len(found) == count
+    )
+
+
 def test_a_run_follows_its_data_files_and_an_older_one_continues(tmp_path, monkeypatch):
     cards = f"title{BITS}r2 in 0 {{agauss(1k,1,1)}}"
     deck = write_files(tmp_path, {"deck.cir": cards, "bits.txt": "0 0s\n1e-7 1s\n"})
