@@ -31,6 +31,7 @@ from orchestrator.spice.supervisor import MissingSimulatorError, Supervisor
 from orchestrator.spice.testbench import with_measured_expressions
 from orchestrator.study import Corner, Netlist, Study
 from orchestrator.variation.conditions import top_scope, under_conditions
+from orchestrator.variation.formula import variables_of
 from orchestrator.variation.scope import TOO_DEEP
 from orchestrator.variation.traps import draw_warnings
 from orchestrator.variation.vary import vary
@@ -98,7 +99,7 @@ def _compile(
     timeout = study.timeout or NOMINAL_TIMEOUT
     with closing(Reference(given, simulator.kind, timeout)) as plain:
         scope, parameters = top_scope(deck, study, quirks_of(simulator, timeout), plain.temperature)
-    own = [*study.variation.parameters, *["temperature"] * bool(study.variation.temperature)]
+    own = [variable.name for value in parameters.values() for variable in variables_of(value)]
     with closing(Proof(given, study, parameters, simulator.kind, timeout)) as proof:
         varied = vary(deck, scope, study, corner, proof.nominal)
         assembler = Assembler(deck, varied.top, study, simulator, proof.nominal)

@@ -7,7 +7,7 @@ from orchestrator.arrays import Floats
 from orchestrator.errors import InputError, Place, SimulationError, SpiceYieldError
 from orchestrator.model import Status
 from orchestrator.netlist.cards import NAME
-from orchestrator.spice.protocol import Job, started_up
+from orchestrator.spice.protocol import Job, cause_in, started_up
 from orchestrator.spice.supervisor import Answers, Detail, Supervisor
 from orchestrator.spice.template import Lines
 
@@ -17,7 +17,7 @@ _NOISE = re.compile(
     r"^(circuit:|note:|doing analysis|using |no\. of|simulation interrupted|.*\.dll)", re.I
 )
 _UNSOLVED = re.compile(
-    r"singular|too small|iteration limit|convergence|stepping failed|crashed|memory", re.IGNORECASE
+    r"singular|too small|iteration limit|convergence|stepping failed|allocate|memory", re.IGNORECASE
 )
 _OF_OTHER_TOOLS = ("stp", "uplim", "dnlim", "uplim_tanh", "dnlim_tanh")
 _DIALECT = "; ngspice has this function with `set ngbehavior=ltpsa` in a .spiceinit beside the deck"
@@ -32,8 +32,8 @@ def run_once(simulator: Supervisor, job: Job, row: Floats, timeout: float) -> An
 
 def is_rejected(answers: Answers) -> bool:
     """Whether ngspice refused the deck or a command, as opposed to finding no solution."""
-    status, cause = answers.failures.get(0, (Status.OK, ""))
-    return status == Status.ERROR and not _UNSOLVED.search(cause)
+    status, said = answers.failures.get(0, (Status.OK, ""))[0], answers.details[0].complaints
+    return status == Status.ERROR and bool(said) and not _UNSOLVED.search(cause_in(said))
 
 
 def nominal_error(answers: Answers, lines: Lines, otherwise: Place) -> SpiceYieldError:

@@ -83,6 +83,7 @@ class Reference:
         answers = run_once(self._simulator, job, row, self.timeout)
         if answers.failures and self.loading:
             answers.details[0].log[:0] = self.loading.log
+            answers.details[0].complaints[:0] = self.loading.complaints
         self._is_set_up = self._simulator.kind == "library" and not answers.failures
         return answers
 

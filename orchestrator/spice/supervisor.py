@@ -192,7 +192,7 @@ class _Child:
         """Enter each row's answer under its number. How many were done, and why not all."""
         request: dict[str, Any] = {"count": len(rows), "rows": rows.tobytes()}
         if job != self._job:
-            request["job"] = (job.deck, tuple(map(tuple, job.stages)), *job[2:])
+            request["job"] = (job.deck, [tuple(stage) for stage in job.stages], *job[2:])
         self._job, self._progress[0], done = job, LOADING, 0
         with contextlib.suppress(OSError):
             send(self._requests, request)

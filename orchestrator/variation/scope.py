@@ -68,6 +68,7 @@ class Scope:
         """Give a parameter a value from outside the deck."""
         self._values[name] = value
         self._varies.clear()
+        self.draws.expanded.add(self.definition.parameters[name])  # it is replaced, not unused
 
     def value(self, text: str, site: Site) -> Value:
         try:

@@ -232,12 +232,14 @@ def test_pspice_tolerances_are_drawn():
     assert not model.about.warnings
 
 
-def test_a_lattice_of_parameters_is_answered():
+def test_a_lattice_of_parameters_is_answered_unless_ngspice_would_write_it_out():
     levels = "".join(
         f".param a{n + 1}={{(a{n}+b{n})/2}} b{n + 1}={{(a{n}+b{n})/2}}\n" for n in range(30)
     )
     cards = f".param a0=1 b0=3\n{levels}v1 out 0 {{a30*agauss(1,1,1)}}"
     assert at(compiled(cards, metrics=OUT), {"v1.value": 1}) == {"out": 4}
+    with pytest.raises(InputError, match=r"netlist:\d+: .*expands past the limit"):
+        compiled(cards.replace("a0=1", "a0={temper}").replace("agauss(1,1,1)", "1"))
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,13 @@ def test_what_is_harmless_is_not_told():
     assert not compiled(cards).about.warnings
 
 
+def test_a_random_parameter_that_the_study_replaces_is_not_unused():
+    cards = ".param a={agauss(2,1,1)**2} b=1\nb1 out 0 v={a+b}"
+    variation = {"parameters": {"a": {"sigma": 1}, "b": {"sigma": 0}}}
+    model = compiled(cards, metrics={"out": "v(out)"}, variation=variation, engine="reload")
+    assert (model.about.nominal, model.about.warnings) == ({"out": 5}, ())
+
+
 def test_a_measurement_that_fails_comes_with_ngspices_reason():
     model = compiled(f"{RC}.meas tran lo min v(out) from")
     assert warned(model, ":6: ngspice says of lo", "equal sign missing") == 1
