@@ -12,6 +12,8 @@ from orchestrator.arrays import Floats
 Level = Literal["lot", "wafer", "die", "group", "device"]
 LEVELS: tuple[Level, ...] = ("lot", "wafer", "die", "group", "device")
 
+LoopKind = Literal["monte-carlo", "corners", "sweep", "search"]
+
 Distribution = Literal["normal", "uniform", "two-point"]
 
 WITH_FILES = "+"
@@ -116,6 +118,28 @@ class Rows:
 
 
 @dataclass(frozen=True, slots=True)
+class LoopReading:
+    """How a loop of the testbench, or a `.step`, was read."""
+
+    place: str
+    kind: LoopKind
+    varies: str = ""
+    """What differs between its passes, apart from the draws."""
+
+    def __str__(self) -> str:
+        over = f" over {self.varies}" * bool(self.varies)
+        return (
+            f"{self.place}: "
+            + {
+                "monte-carlo": f"a Monte Carlo loop{over}; the study makes its passes",
+                "corners": f"corners{over}",
+                "sweep": f"a sweep{over}; the whole loop is one sample",
+                "search": "a search; the whole loop is one sample",
+            }[self.kind]
+        )
+
+
+@dataclass(frozen=True, slots=True)
 class Description:
     """What is known of a model before any sample is drawn.
 
@@ -144,6 +168,7 @@ class Description:
     """The fewest points worth a call of `simulate`; fewer cost nearly as much."""
     files: dict[str, str] = field(default_factory=dict)
     """The file that was read for each name in the deck that does not simply lead to it."""
+    loops: tuple[LoopReading, ...] = ()
 
     @property
     def metrics(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from orchestrator.display.console import counted, probability, quantity
 from orchestrator.errors import InputError
 from orchestrator.execution.workers import core_count
-from orchestrator.model import Description, Variable
+from orchestrator.model import Description, LoopReading, Variable
 from orchestrator.sampling.judging import meets
 from orchestrator.sampling.prepare import (
     NOTHING_MEASURED,
@@ -44,6 +44,11 @@ class Check(Shown):
     def files(self) -> dict[str, str]:
         """The file that was read for each name in the deck that does not simply lead to it."""
         return dict(item for about in self.corners.values() for item in about.files.items())
+
+    @property
+    def loops(self) -> tuple[LoopReading, ...]:
+        """How each loop of the testbench was read."""
+        return tuple(dict.fromkeys(loop for about in self.corners.values() for loop in about.loops))
 
 
 def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) -> Check:

@@ -20,6 +20,7 @@ def check_blocks(found: Check, *, every: bool = False) -> Iterator[Block]:
             where = f" (corner {corner})" if found.study.corners else ""
             yield Line(f"RMS error of one fitted cell{where}: {errors}")
     yield from files_read(found.files)
+    yield from (Line(str(loop)) for loop in found.loops)
     for name, metric in found.study.python_metrics.items():
         yield Line(f"Runs Python for {name}: {metric}", "unsure")
     split = by_level(found.variables)

@@ -1,21 +1,27 @@
 """A commented starter study for a deck, which runs as it is written."""
 
 import json
+import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
 
-from orchestrator.commands.check import check
+import yaml
+
+from orchestrator.commands.check import Check, check
 from orchestrator.errors import InputError, Place, SpiceYieldError
 from orchestrator.files.atomic import write_atomic
-from orchestrator.spice import Survey, survey_deck
+from orchestrator.spice.survey import Candidate, Survey, candidates, survey_deck
+from orchestrator.study import Study
+from orchestrator.study.document import read_document
+from orchestrator.study.origin import Origin
+from orchestrator.study.variation import Variation
 
-MOST_METRICS = 4
-
-_RAILS = re.compile(r"0|gnd.*|.?v(dd|ss|cc|ee|pwr|gnd).*")
-_PEAKS = {"tran": "vecmax(v({}))", "dc": "vecmax(v({}))", "ac": "vecmax(mag(v({})))"}
+MOST_METRICS = 8
+MOST_SPECS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,16 +69,43 @@ def init(
             "this file exists; choose another --out, or give --force", Place(str(path))
         )
     circuit = _path_from(path.parent.resolve(), deck.parent.resolve() / deck.name)
-    head = "\n".join([*_circuit(circuit, survey), *_variation(survey), *_metrics(survey)])
-    write_atomic(path, f"{head}\n")
+    head = "\n".join([*_circuit(circuit, survey), *_variation(survey)])
+    measured, shown = candidates(_study(head, path))
+    head, found = _with_metrics(head, measured, shown[:MOST_METRICS], path)
+    nominal = next(iter(found.corners.values())).nominal
+    rest = _REST.format(corners="" if survey.sections else _CORNERS)
+    write_atomic(path, "\n".join([head, *_specs(nominal), rest]))
+    return Starter(path, found.warnings, found.files)
+
+
+def _study(text: str, path: Path) -> Study:
+    """The study that this text would be at `path`, which is written only once it has passed."""
+    data, lines = read_document(text, str(path))
+    return Study(Origin(str(path), path.parent.resolve(), lines), **data, name=path.stem)
+
+
+def _with_metrics(
+    head: str, measured: Sequence[str], shown: Sequence[Candidate], path: Path
+) -> tuple[str, Check]:
+    """An expression may come to mean another analysis than in the deck; then its name is used."""
+    texts = {candidate.name: candidate.expression for candidate in shown}
+    text = "\n".join([head, *_metrics(measured, texts)])
     try:
-        found = check(path)
-        nominal, warnings = next(iter(found.corners.values())).nominal, found.warnings
-        files = found.files
-    except SpiceYieldError as error:
-        nominal, files, warnings = {}, {}, (f"the study does not run yet: {error}",)
-    write_atomic(path, "\n".join([head, *_specs(nominal), _REST]))
-    return Starter(path, warnings, files)
+        found = check(_study(text, path))
+        nominal = next(iter(found.corners.values())).nominal
+    except SpiceYieldError:
+        if all(candidate.expression == candidate.reference for candidate in shown):
+            raise
+        nominal = {}
+    astray = {c.name: c.reference for c in shown if not _is_close(nominal.get(c.name), c.nominal)}
+    if nominal and astray.items() <= texts.items():
+        return text, found
+    text = "\n".join([head, *_metrics(measured, texts | astray)])
+    return text, check(_study(text, path))
+
+
+def _is_close(found: float | None, expected: float) -> bool:
+    return found is not None and math.isclose(found, expected, rel_tol=1e-4, abs_tol=1e-15)
 
 
 def _path_from(folder: Path, file: Path) -> str:
@@ -88,76 +121,101 @@ def _quoted(text: str) -> str:
 def _circuit(circuit: str, survey: Survey) -> Iterator[str]:
     yield "# Try it with `spiceyield check`, then `spiceyield run`. Only `circuit` is required."
     yield f"circuit: {_quoted(circuit)}\n"
-    if survey.parameters:
+    if survey.switches:
+        values = ", ".join(f"{_quoted(name)}: 1" for name in survey.switches)
+        yield f"parameters: {{{values}}}   # turns the statistics on; any .param can be set here"
+    elif survey.parameters:
         shown = list(survey.parameters.items())[:3]
         values = ", ".join(f"{_quoted(name)}: {value:g}" for name, value in shown)
         yield f"# parameters: {{{values}}}   # overrides .param"
     yield "# temperature: 27"
     analyses = ", ".join(map(_quoted, survey.analyses or ["op"]))
-    if survey.looped:
-        yield f"analysis: [{analyses}]   # for each sample, in place of the deck's own loop"
-    elif survey.analyses:
+    if survey.analyses:
         yield f"# analysis: [{analyses}]   # by default, what the deck itself does"
     else:
-        yield f"analysis: [{analyses}]   # the deck has none of its own"
+        yield f"# analysis: [{analyses}]   # the default, as the deck has none of its own"
+    if survey.sections:
+        swaps = ", ".join(f"{_quoted(old)}: {_quoted(new)}" for old, new in survey.sections.items())
+        yield "\ncorners:   # the PDK's sections that have mismatch, in place of the deck's"
+        yield f"  mismatch: {{sections: {{{swaps}}}}}"
 
 
 def _variation(survey: Survey) -> Iterator[str]:
-    kinds = {name.rpartition(".")[2][:1] for name in survey.devices}
-    passive = next((kind for kind in "rcl" if kind in kinds), None)
-    if "m" in kinds or survey.random:
-        kind, level = "m", "{pelgrom: {vth: 2.5m}}   # sigma = A / sqrt(W L m), A in V·µm"
-    elif passive:
-        kind, level = passive, "{sigma: {value: 1%}}"
-    else:
-        yield "\n# A placeholder, so that something varies. `parameters` makes any .param random."
-        yield "variation:\n  temperature: {distribution: normal, sigma: 10}"
-        return
-    own = [name for name in survey.devices if name.rpartition(".")[2].startswith(kind)]
-    globs = {"*." * name.count(".") + f"{kind}*" for name in own} or {f"{kind}*"}
-    match = ", ".join(json.dumps(glob) for glob in sorted(globs))
-    block = ["variation:", "  devices:", f"    - match: [{match}]", "      levels:"]
-    block.append(f"        device: {level}")
-    if survey.random:
+    block = _made_up_variation(survey)
+    if survey.has_statistics:
         yield "\n# The deck's own agauss() and the like are drawn already. To add to them:"
         yield from (f"# {line}" for line in block)
-    else:
-        yield "\n# Nothing in the deck is random. This is a placeholder: put in your own figures."
-        yield from block
+        return
+    made_up = Variation.model_validate(yaml.safe_load("\n".join(block))["variation"])
+    yield "\n# Nothing in the deck is random, so these figures are made up: put in your own."
+    yield from block
+    yield f'  placeholder: "{made_up.fingerprint}"   # every run warns until the figures change'
 
 
-def _metrics(survey: Survey) -> Iterator[str]:
-    if survey.measurements:
-        yield f"\n# The deck's measurements are metrics already: {', '.join(survey.measurements)}."
-        yield "# metrics:\n#   name: any ngspice expression"
+def _made_up_variation(survey: Survey) -> list[str]:
+    letters = {name.rpartition(".")[2][:1] for name in survey.own_devices}
+    kind = next((kind for kind in "mrcl" if kind in letters), None)
+    if kind is None:
+        return ["variation:", "  temperature: {distribution: normal, sigma: 10}"]
+    pelgrom = "{pelgrom: {vth: 2.5m}}   # sigma = A / sqrt(W L m), A in V·µm"
+    level = pelgrom if kind == "m" else "{sigma: {value: 1%}}"
+    match = ", ".join(map(json.dumps, _globs(kind, survey)))
+    return [
+        "variation:",
+        "  devices:",
+        f"    - match: [{match}]",
+        "      levels:",
+        f"        device: {level}",
+    ]
+
+
+def _globs(kind: str, survey: Survey) -> list[str]:
+    """Few patterns that match the author's own devices of this kind, and no others."""
+    own = {name for name in survey.own_devices if name.rpartition(".")[2].startswith(kind)}
+    others = [name for name in survey.devices if name not in own]
+
+    def choices(name: str) -> list[str]:
+        folder = name[: name.rfind(".") + 1]
+        return ["*." * name.count(".") + f"{kind}*", f"{folder}{kind}*", name]
+
+    is_safe = {
+        glob: not any(fnmatchcase(name, glob) for name in others)
+        for glob in {glob for name in own for glob in choices(name)[:2]}
+    }
+    return sorted({next(g for g in choices(name) if is_safe.get(g, True)) for name in own})
+
+
+def _metrics(measured: Sequence[str], expressions: dict[str, str]) -> Iterator[str]:
+    if measured:
+        listed = ", ".join(measured[:12]) + ", ..." * (len(measured) > 12)
+        yield f"\n# The deck's measurements are metrics already: {listed}."
+    if not expressions:
+        yield "\n" * (not measured) + "# metrics:\n#   name: any ngspice expression"
         return
-    yield "\nmetrics:   # ngspice expressions; a .meas card in the deck would be a metric too"
-    kind = (survey.analyses or ["op"])[-1].split()[0].lower()
-    if kind == "noise":
-        yield "  output_noise: onoise_total"
-        return
-    plain = [node for node in survey.nodes if re.fullmatch(r"\w+", node) and node != "0"]
-    plain.sort(key=lambda node: ("out" not in node, _RAILS.fullmatch(node) is not None))
-    for node in plain[:MOST_METRICS]:
-        name = f"peak_{node}" if kind in _PEAKS else f"v_{node}"
-        yield f"  {name}: {_PEAKS.get(kind, 'v({})').format(node)}"
+    yield (
+        "\n" * (not measured)
+        + "metrics:   # from what the deck shows; any ngspice expression will do"
+    )
+    yield from (f"  {_quoted(name)}: {_quoted(text)}" for name, text in expressions.items())
 
 
 def _specs(nominal: dict[str, float | None]) -> Iterator[str]:
     yield "\n# Give limits to get a yield. These are placeholders, 10% about the nominal values."
     yield "# specs:"
-    for name, value in list(nominal.items())[:MOST_METRICS] or [("name", None)]:
+    for name, value in list(nominal.items())[:MOST_SPECS] or [("name", None)]:
         centre = value or 0.0
         margin = abs(centre) / 10 or 0.01
         yield f"#   {_quoted(name)}: {{min: {centre - margin:.4g}, max: {centre + margin:.4g}}}"
 
 
-_REST = """\
-# target: {yield: 99%}   # exit with 1 unless this is shown to be met
-
+_CORNERS = """\
 # corners:   # each on the same draws
 #   hot: {temperature: 125}
 #   cold: {temperature: -40}
 
-method: {name: monte-carlo, samples: 1000}   # for rare failures, {name: high-sigma}
+"""
+_REST = """\
+# target: {{yield: 99%}}   # exit with 1 unless this is shown to be met
+
+{corners}method: {{name: monte-carlo, samples: 1000}}   # for rare failures, {{name: high-sigma}}
 """

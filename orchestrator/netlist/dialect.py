@@ -13,7 +13,9 @@ _SIGNS = str.maketrans(
 )
 _UNREADABLE_SUFFIX = re.compile(r"(?<![\w.])[\d.]+(?:e[+-]?\d+)?[^\x00-\x7f°]\S*")
 _SPELLINGS = {".params": ".param", ".measure": ".meas", ".options": ".option", ".opt": ".option"}
-_OURS_TO_SET = re.compile(r"[\s,](seed\s*=\s*[^\s,]+|seedinfo|autostop(\s*=\s*[^\s,]+)?)")
+_OURS_TO_SET = re.compile(
+    r"[\s,](seedinfo|(seed|autostop|measoutfile)\b(\s*=\s*(\"[^\"]*\"|[^\s,]+))?)"
+)
 _FOREIGN_FUNCTIONS = ("mc", "flat", "gauss", "limit", "if", "pwrs")
 _FOREIGN = re.compile(rf"(?<![\w.])({'|'.join(_FOREIGN_FUNCTIONS)})\s*\(")
 _CHOSEN_CALL = re.compile(r"\? ?(\w+) ?\(")  # ngspice takes the ? for a part of the name
@@ -21,17 +23,7 @@ _BARE_KEYWORD = re.compile(r"(?<= )(from|to|at|td) (?=[+-]?\.?\d|[{'])")  # LTsp
 _INFIX = re.compile(
     r"^((?:\S+ ){3}\d+)(meg|[kmrunpf])(\d+)\b"
 )  # 4k7, which only LTspice's mode reads
-_IGNORED = {
-    ".backanno",
-    ".end",
-    ".title",
-    ".control",
-    ".endc",
-    ".print",
-    ".plot",
-    ".four",
-    ".width",
-}
+_IGNORED = {".backanno", ".end", ".title", ".control", ".endc", ".width"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,11 +88,6 @@ def repaired(cards: list[Card], behaviour: str) -> tuple[list[Card], list[str]]:
     for card in with_tolerances_drawn(cards):
         if card.head in _IGNORED:
             continue
-        if card.head == ".step":
-            raise InputError(
-                "ngspice has no .step; remove it, and use `corners:` or `samples` in the study",
-                card.place,
-            )
         head = _SPELLINGS.get(card.head, card.head)
         text = head + card.text[len(card.head) :]
         if head == ".option":

@@ -8,6 +8,7 @@ from pathlib import Path
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.files.text import read_text
 from orchestrator.netlist.cards import Card, logical_lines
+from orchestrator.netlist.control import is_directive
 from orchestrator.netlist.dialect import normalised, repaired
 from orchestrator.netlist.macros import without_beaten_values
 from orchestrator.netlist.scripts import (
@@ -55,6 +56,8 @@ class Deck:
     warnings: tuple[str, ...]
     files: Mapping[str, str] = field(default_factory=dict)
     """The file that was read for each name that does not simply lead to it."""
+    directives: tuple[Card, ...] = ()
+    """The cards that ask for output or for several runs, which ngspice is never given."""
 
     @property
     def behaviour(self) -> str:
@@ -86,7 +89,7 @@ def parse_deck(
     reader = _Reader(search, swaps, settings)
     circuit = reader.read_top(_Source.titled(text, name, folder / Path(name).name))
     behaviour = behaviour_of(reader.settings)
-    cards, warnings = repaired(reader.cards, behaviour)
+    cards, warnings = repaired([c for c in reader.cards if not is_directive(c)], behaviour)
     cards, beaten = without_beaten_values(cards)
     if not cards:
         raise InputError("the deck has no circuit in it", Place(name))
@@ -109,6 +112,7 @@ def parse_deck(
             *notes,
         ),
         files=search.taken,
+        directives=tuple(filter(is_directive, reader.cards)),
     )
 
 

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from orchestrator.circuits.models import build_model, restore_model
 from orchestrator.circuits.pyspice import netlist_of
+from orchestrator.control.conditions import MoreCornersError
 from orchestrator.errors import InputError, SpiceYieldError, nearest_or_all
 from orchestrator.methods.problem import Limit
 from orchestrator.model import Description, Model, Variable
@@ -101,21 +102,31 @@ def prepare(study: Study, *, engine: str = "auto") -> Iterator[Prepared]:
     """Compile every corner. Inside, numpy has one thread, so no result depends on the cores."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(threadpool_limits(1, "blas"))
-        models = {}
-        for name, corner in study.conditions.items():
+        while True:
             try:
-                models[name] = build_model(study, corner, engine=engine)
-            except SpiceYieldError as error:
-                if corner is None:
-                    raise
-                place = error.place or study.place("corners", name)
-                raise type(error)(f"{error.cause} (at corner {name})", place) from None
-            stack.callback(models[name].close)
-            if len(study.corners) > MAX_LIVE_CORNERS:
-                models[name].close()
+                models = _models(study, engine, stack)
+                break
+            except MoreCornersError as more:
+                study = study.revised(corners=more.corners)
         spelled = [_spelled_specs(study, model.about) for model in models.values()]
         remarks = (*study.origin.warnings, *twin_warnings(models))
         yield Prepared(study.revised(specs=spelled[0]), models, remarks)
+
+
+def _models(study: Study, engine: str, stack: contextlib.ExitStack) -> dict[str, Model]:
+    models = {}
+    for name, corner in study.conditions.items():
+        try:
+            models[name] = build_model(study, corner, engine=engine)
+        except SpiceYieldError as error:
+            if corner is None or isinstance(error, MoreCornersError):
+                raise
+            place = error.place or study.place("corners", name)
+            raise type(error)(f"{error.cause} (at corner {name})", place) from None
+        stack.callback(models[name].close)
+        if len(study.corners) > MAX_LIVE_CORNERS:
+            models[name].close()
+    return models
 
 
 @contextlib.contextmanager

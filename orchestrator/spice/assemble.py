@@ -1,22 +1,23 @@
 """From a deck and a study to a program: elaborate, write the template, bind the testbench."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orchestrator.arrays import Floats
+from orchestrator.control.metrics import Prominence
 from orchestrator.errors import InputError, SimulationError
 from orchestrator.model import Status
 from orchestrator.netlist.cards import NAME, Card
-from orchestrator.netlist.control import is_testbench, testbench_commands
-from orchestrator.netlist.dialect import normalised
+from orchestrator.netlist.control import is_testbench
 from orchestrator.netlist.expression import literal
 from orchestrator.netlist.reader import Deck
 from orchestrator.spice.alters import Alterations, alterations, overwritten
 from orchestrator.spice.data_files import refuse_missing
+from orchestrator.spice.loading import Loaded
 from orchestrator.spice.metrics import add_metrics, chosen_metrics
 from orchestrator.spice.nominal import is_rejected, nominal_error, run_once, solver_warnings
 from orchestrator.spice.operating_point import (
@@ -25,7 +26,13 @@ from orchestrator.spice.operating_point import (
     range_around,
     weakly_held_nodes,
 )
-from orchestrator.spice.program import ANOTHER_START, Program, safer_options, with_options
+from orchestrator.spice.program import (
+    ANOTHER_START,
+    Program,
+    in_open_loops,
+    safer_options,
+    with_options,
+)
 from orchestrator.spice.protocol import Job, Stage
 from orchestrator.spice.reference import SET_UP, Reference
 from orchestrator.spice.slots import Slots, escaped
@@ -56,29 +63,27 @@ class Assembly:
 
 class Assembler:
     def __init__(
-        self, deck: Deck, top: Instance, study: Study, simulator: Supervisor, reference: Reference
+        self,
+        loaded: Loaded,
+        top: Instance,
+        study: Study,
+        simulator: Supervisor,
+        reference: Reference,
     ) -> None:
-        self.deck, self.top, self.study = deck, top, study
+        self.loaded, self.deck, self.top, self.study = loaded, loaded.deck, top, study
         self.simulator, self.reference = simulator, reference
 
     def assemble(self, *, prune: bool) -> Assembly:
         study, self.slots = self.study, Slots()
-        replaces = study.analysis is not None
-        commands, self.warnings = testbench_commands(self._commands(), strict=replaces)
-        self.warnings += _left_out(self.deck, commands, replaces=replaces)
+        commands, replaces = self.deck.control, study.analysis is not None
+        self.warnings = _left_out(self.loaded.written, commands, replaces=replaces)
         wanted = {name for card in commands for name in NAME.findall(card.text)}
         self.lines = write_template(self.top, self.slots, wanted=wanted, prune=prune)
         refuse_missing(self.lines)
-        cards = [line.card for line in self.top.lines if is_testbench(line.card)]
         weak = weakly_held_nodes(self.top)
-        bench = Testbench(
-            cards, commands, self.top.scope, replaces=replaces, shows_operating_point=bool(weak)
-        )
-        bench.start_afresh(self.deck.settings)
-        self._refuse_endless(bench)
-        added = add_metrics(bench, study, self._simulate)
-        nominal = self._simulate(bench)
-        metrics, notes = chosen_metrics(bench, added, nominal, study)
+        bench, metrics, nominal, notes = self._measure(shows_operating_point=bool(weak))
+        for name, node in bench.drawn.items():
+            self.slots.column(node, name)
         voltages = self._operating_points(bench, nominal, weak)
         stages, reads, watched = self._reading(bench, metrics, voltages, weak, nominal)
         alters = alterations(self.top, self.slots)
@@ -99,6 +104,7 @@ class Assembler:
             alters=_alter_stages(alters, bench),
             early_stop=self._early_stop(bench, nominal),
             printout=self._printout(bench, metrics),
+            open_loops=tuple(map(str, self.loaded.reading.endless)),
         )
         warnings = [
             *self.warnings,
@@ -108,22 +114,47 @@ class Assembler:
         ]
         return Assembly(program, self.slots, metrics, alters, bench, warnings, self.lines)
 
-    def _commands(self) -> list[Card]:
-        if self.study.analysis is None:
-            return list(self.deck.control)
-        return [
-            normalised(Card(line.strip(), self.study.place("analysis", number)))
-            for number, text in enumerate(self.study.analysis)
-            for line in text.splitlines()
-            if line.strip()
-        ]
+    def _measure(
+        self, *, shows_operating_point: bool
+    ) -> tuple[Testbench, dict[str, Result], Detail, list[str]]:
+        """The testbench, its metrics, its nominal run and warnings.
+
+        What the deck only prints is measured if the deck and the study measure nothing else.
+        """
+        study, reading = self.study, self.loaded.reading
+        specified = {name.lower() for name in study.specs}
+        for least in (Prominence.ALWAYS, Prominence.IF_NOTHING_ELSE):
+            bench = Testbench(
+                [line.card for line in self.top.lines if is_testbench(line.card)],
+                self.deck.control,
+                self.top.scope,
+                attached=reading.script.attached,
+                hidden=reading.script.hidden(least, reading.requested),
+                replaces=study.analysis is not None,
+                shows_operating_point=shows_operating_point,
+            )
+            bench.hidden |= reading.script.hidden(least, specified)
+            has_more = least < Prominence.IF_NOTHING_ELSE and not study.metrics
+            has_more &= Prominence.IF_NOTHING_ELSE in reading.script.prominence.values()
+            if has_more and bench.results.keys() <= bench.hidden:
+                continue
+            bench.start_afresh(self.deck.settings)
+            self._refuse_endless(bench)
+            added = add_metrics(bench, study, self._simulate)
+            nominal = self._simulate(bench)
+            metrics, notes = chosen_metrics(bench, added, nominal, study)
+            if metrics or not has_more:
+                break
+        return bench, metrics, nominal, notes
 
     def _stages(self, bench: Testbench) -> list[Stage]:
         stages = []
         for number, plot in enumerate(bench.plots):
             commands = [self.slots.template(command) for command in plot.commands]
-            commands += [f"set sy_plot{number} = $curplot"] * plot.is_recalled
-            stages.append(Stage("\n".join(commands), "analysis" if plot.analysis else "lenient"))
+            text = "\n".join([*commands, *map(escaped, plot.closing(number))])
+            stages.append(
+                Stage(text, "analysis" if plot.analysis else "loop" if plot.inner else "lenient")
+            )
         return stages
 
     def _simulate(self, bench: Testbench, options: str = "") -> Detail:
@@ -137,6 +168,9 @@ class Assembler:
             return answers.details[0]
         analyses = (plot.analysis.place for plot in bench.plots if plot.analysis)
         place = next((p for p in analyses if p.line), self.deck.place)
+        status, cause = answers.failures[0]
+        if status == Status.TIMEOUT and (loops := self.loaded.reading.endless):
+            answers.failures[0], place = (status, in_open_loops(cause, loops)), loops[0]
         if is_rejected(answers):
             own = self.reference.run(stages, row)
             if own.failures:
@@ -229,7 +263,7 @@ class Assembler:
 
     def _early_stop(self, bench: Testbench, nominal: Detail) -> tuple[str, ...]:
         last = bench.plots[-1]
-        is_alone = [plot for plot in bench.plots if plot.kind == "tran"] == [last]
+        is_alone = [plot for plot in bench.plots if plot.kind == "tran" or plot.inner] == [last]
         if not (self.study.solver.stop_when_measured and is_alone and last.settled_by):
             return ()
         if nominal.plots[-1]["time"].size > _MOST_STEPS_TO_WATCH:
@@ -246,7 +280,7 @@ class Assembler:
         return (*(stage.commands for stage in self._stages(bench)), escaped("\n".join(commands)))
 
 
-def _left_out(deck: Deck, commands: list[Card], *, replaces: bool) -> list[str]:
+def _left_out(deck: Deck, commands: Sequence[Card], *, replaces: bool) -> list[str]:
     """Warnings about what plain ngspice would act on, and we do not."""
     texts, heads = {card.text for card in commands}, {card.head for card in commands}
     if replaces:
@@ -271,8 +305,9 @@ def _alter_stages(alters: Alterations, bench: Testbench) -> tuple[Stage, ...]:
     stages = [Stage("\n".join(alters.commands), "strict")]
     # While the time is not zero, each altermod computes every device's temperature model again.
     many = sum(command.startswith("altermod") for command in alters.commands) > _MANY_MODEL_CHANGES
-    last = next(plot for plot in reversed(bench.plots) if plot.analysis)
-    return (Stage(SET_UP), *stages) if many and last.kind in ("tran", "dc") else tuple(stages)
+    last = bench.latest_analysis()
+    is_late = last is not None and last.head.removeprefix(".") in ("tran", "dc")
+    return (Stage(SET_UP), *stages) if many and is_late else tuple(stages)
 
 
 def _node_sets(voltages: dict[int, dict[str, float]]) -> list[str]:

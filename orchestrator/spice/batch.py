@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orchestrator.spice.protocol import (
+    FOURIER_TABLE,
     SETTINGS,
     Job,
     SampleError,
@@ -20,7 +21,11 @@ from orchestrator.spice.protocol import (
 
 def with_control(deck: str, commands: Sequence[str]) -> str:
     """`deck`, which ends in `.end`, running `commands` when ngspice is given it."""
-    block = [".control", f"set {SETTINGS}", *filter(None, commands), "quit", ".endc", ".end\n"]
+    lines, calls = "\n".join(filter(None, commands)).split("\n"), 0
+    for at, line in enumerate(lines):
+        calls += line.startswith("fourier ")
+        lines[at] = line.replace(FOURIER_TABLE, f"fourier{calls}1")
+    block = [".control", f"set {SETTINGS}", *filter(None, lines), "quit", ".endc", ".end\n"]
     return deck.removesuffix(".end") + "\n".join(block)
 
 
@@ -60,7 +65,8 @@ class Batch:
             for stage, file in zip(job.stages, files, strict=True)
         ]
         for stage, plot in zip(job.stages, self.plots, strict=True):
-            if stage.kind == "analysis" and (not plot or was_aborted(complaints)):
+            is_empty = stage.kind == "analysis" and all(name[:3] == "sy_" for name in plot)
+            if is_empty or (stage.kind in ("analysis", "loop") and was_aborted(complaints)):
                 raise SampleError(cause_in(complaints))
             values += [_first(plot.get(name), 1) for name in stage.scalars]
             values += [_first(plot.get(name), math.inf) for name in stage.first_values]
@@ -90,7 +96,7 @@ def _read_raw(file: Path, *, whole: bool) -> dict[str, Vector]:
     header, _, body = file.read_bytes().partition(b"Binary:\n") if file.exists() else (b"",) * 3
     text = header.decode(errors="replace").lower()
     variables = re.findall(r"^\t\d+\t(\S+)\t(\S+)(.*)$", text, re.MULTILINE)
-    if "plotname: constants" in text or not variables:
+    if not variables:
         return {}
     parts = 2 if "flags: complex" in text else 1
     data, stride = array("d", body), parts * len(variables)
@@ -103,5 +109,6 @@ def _read_raw(file: Path, *, whole: bool) -> dict[str, Vector]:
         if wrapped := re.fullmatch(r"([vi])\((.*)\)", name):
             is_branch = wrapped[1] == "i" and not wrapped[2].startswith(("sy_", "@"))
             name = wrapped[2] + ("#branch" if is_branch else "")
-        vectors[name] = Vector(size, kind == "voltage", real, imaginary[0] if imaginary else [])
+        if name.startswith("sy_") or "plotname: constants" not in text:
+            vectors[name] = Vector(size, kind == "voltage", real, imaginary[0] if imaginary else [])
     return vectors

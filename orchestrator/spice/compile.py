@@ -10,115 +10,141 @@ from pathlib import Path
 
 import numpy as np
 
+from orchestrator.control.sample import as_variables
 from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.files.cache import digest, recall, remember
 from orchestrator.model import WITH_FILES, Description
-from orchestrator.netlist.prelude import with_prelude_written
-from orchestrator.netlist.reader import Deck, parse_deck, read_deck
+from orchestrator.netlist.reader import Deck
 from orchestrator.pdk.names import with_plain_names
 from orchestrator.spice.assemble import Assembler, Assembly
+from orchestrator.spice.block_proof import prove_block
 from orchestrator.spice.comparison import Comparer
 from orchestrator.spice.data_files import contents_of
 from orchestrator.spice.effects import idle_warnings, prove_devices
+from orchestrator.spice.loading import Loaded, load
 from orchestrator.spice.model import SpiceModel
-from orchestrator.spice.osdi import modules_used, require_modules, with_libraries
+from orchestrator.spice.osdi import modules_used, require_modules
 from orchestrator.spice.phase import phase_warnings
 from orchestrator.spice.physical import positive_quantities, unphysical_warnings
-from orchestrator.spice.program import Program
+from orchestrator.spice.program import Engine, Program
 from orchestrator.spice.proof import Proof, choose_engine
 from orchestrator.spice.reference import Reference, quirks_of
 from orchestrator.spice.supervisor import MissingSimulatorError, Supervisor
-from orchestrator.spice.testbench import with_measured_expressions
-from orchestrator.study import Corner, Netlist, Study
-from orchestrator.variation.conditions import top_scope, under_conditions
-from orchestrator.variation.formula import variables_of
-from orchestrator.variation.scope import TOO_DEEP
+from orchestrator.study import Corner, Study
+from orchestrator.variation.conditions import top_scope
+from orchestrator.variation.formula import Value, variables_of
+from orchestrator.variation.scope import TOO_DEEP, Scope
 from orchestrator.variation.traps import draw_warnings
 from orchestrator.variation.vary import vary
 
 ENGINES = ("auto", "reload", "batch")
 NOMINAL_TIMEOUT = 600.0
 
+_PLACEHOLDER = (
+    "the spread is a placeholder that `init` made up, so no yield from it means anything; put your "
+    "own figures under `variation`"
+)
 _SLOW = "every sample starts ngspice anew, which is slow"
 
 
 def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "auto") -> SpiceModel:
-    """The study's deck at one corner, on the fastest engine that is shown to be right."""
+    """The study's deck at one corner, on the fastest engine that is shown to be right.
+
+    Raises `MoreCornersError` if the deck steps through conditions that the corner leaves open.
+    """
     if engine not in ENGINES:
         advice = nearest_or_all(engine, ENGINES)
         raise InputError(f"there is no engine '{engine}'{advice}")
     corner = corner or Corner()
     try:
-        given, deck = under_conditions(_read(study, corner), study, corner)
-        modules = modules_used(deck)
-        given, deck = with_libraries(given, modules), with_libraries(deck, modules)
-        simulator, warnings = _simulator(deck, engine, study)
+        loaded = load(study, corner)
+        simulator, warnings = _simulator(loaded.deck, engine)
         with closing(simulator):
-            key = _cache_key(deck, study, corner, engine, simulator)
+            key = _cache_key(loaded, study, engine, simulator)
             if stored := recall("circuits", key):
                 return SpiceModel.from_json(stored)
-            require_modules(modules, deck, simulator.kind)
-            model = _compile(given, deck, study, corner, engine, simulator)
-            model = model.with_warnings(*warnings)
+            require_modules(modules_used(loaded.deck), loaded.deck, simulator.kind)
+            model = _compile(loaded, study, engine, simulator).with_warnings(*warnings)
     except RecursionError:
         raise InputError(f"the deck's {TOO_DEEP}", study.place("circuit")) from None
     remember("circuits", key, model.to_json())
     return model
 
 
-def _read(study: Study, corner: Corner) -> Deck:
-    if isinstance(study.circuit, Netlist):
-        text = study.circuit.text
-        deck = parse_deck(text, "the netlist", study.folder, corner.sections, study.paths)
-    elif isinstance(study.circuit, Path) and study.circuit.exists():
-        deck = read_deck(study.circuit, corner.sections, study.paths)
-    else:
-        raise InputError(f"cannot find the deck {study.circuit}", study.place("circuit"))
-    return with_measured_expressions(deck if study.analysis else with_prelude_written(deck))
+def draft_model(loaded: Loaded, study: Study) -> SpiceModel:
+    """A model that has not been proven, for a first look at a deck."""
+    timeout = study.timeout or NOMINAL_TIMEOUT
+    simulator, _ = _simulator(loaded.deck, "auto")
+    with closing(simulator):
+        require_modules(modules_used(loaded.deck), loaded.deck, simulator.kind)
+        scope, parameters, drawn = _top_scope(loaded, study, simulator, timeout)
+        with closing(
+            Proof(loaded.given, study, parameters | drawn, simulator.kind, timeout)
+        ) as proof:
+            top = vary(loaded.deck, scope, study, loaded.corner, proof.nominal).top
+            assembly = Assembler(loaded, top, study, simulator, proof.nominal).assemble(prune=True)
+        engine: Engine = "batch" if simulator.kind == "batch" else "reload"
+        about = _described(loaded, assembly.program, assembly, engine, simulator)
+    return SpiceModel(assembly.program, about, timeout)
 
 
-def _simulator(deck: Deck, engine: str, study: Study) -> tuple[Supervisor, list[str]]:
-    commands = study.analysis or [card.text for card in deck.control]
-    if engine != "batch" and any(re.search(r"\bfourier\d", text.lower()) for text in commands):
+def _simulator(deck: Deck, engine: str) -> tuple[Supervisor, list[str]]:
+    commands = [card.text for card in deck.control]
+    if engine != "batch" and any(re.search(r"\bfourier\d", text) for text in commands):
         cause = "ngspice numbers the vectors of `fourier` anew at each call"
-        return _simulator(deck, "batch", study)[0], [f"{_SLOW}: {cause}"]
+        return _simulator(deck, "batch")[0], [f"{_SLOW}: {cause}"]
     simulator = Supervisor("batch" if engine == "batch" else "library", deck.settings)
     try:
         simulator.version  # noqa: B018 (starts it)
     except MissingSimulatorError as missing:
         if engine != "auto":
             raise
-        return _simulator(deck, "batch", study)[0], [f"{_SLOW}: {missing}"]
+        return _simulator(deck, "batch")[0], [f"{_SLOW}: {missing}"]
     return simulator, []
 
 
-def _compile(
-    given: Deck, deck: Deck, study: Study, corner: Corner, engine: str, simulator: Supervisor
-) -> SpiceModel:
-    """`given` is the user's deck, which `deck` is made from and is proven against."""
-    timeout = study.timeout or NOMINAL_TIMEOUT
-    with closing(Reference(given, simulator.kind, timeout)) as plain:
-        scope, parameters = top_scope(deck, study, quirks_of(simulator, timeout), plain.temperature)
+def _top_scope(
+    loaded: Loaded, study: Study, simulator: Supervisor, timeout: float
+) -> tuple[Scope, dict[str, Value], dict[str, Value]]:
+    """Also the parameters that the study makes random, and those that the block's draws are."""
+    with closing(Reference(loaded.given, simulator.kind, timeout)) as plain:
+        quirks = quirks_of(simulator, timeout)
+        scope, parameters = top_scope(loaded.deck, study, quirks, plain.temperature)
+    return scope, parameters, as_variables(loaded.reading.draws, scope)
+
+
+def _compile(loaded: Loaded, study: Study, engine: str, simulator: Supervisor) -> SpiceModel:
+    deck, timeout = loaded.deck, study.timeout or NOMINAL_TIMEOUT
+    scope, parameters, drawn = _top_scope(loaded, study, simulator, timeout)
     own = [variable.name for value in parameters.values() for variable in variables_of(value)]
-    with closing(Proof(given, study, parameters, simulator.kind, timeout)) as proof:
-        varied = vary(deck, scope, study, corner, proof.nominal)
-        assembler = Assembler(deck, varied.top, study, simulator, proof.nominal)
+    of_block = [variable.name for value in drawn.values() for variable in variables_of(value)]
+    with closing(Proof(loaded.given, study, parameters | drawn, simulator.kind, timeout)) as proof:
+        varied = vary(deck, scope, study, loaded.corner, proof.nominal)
+        assembler = Assembler(loaded, varied.top, study, simulator, proof.nominal)
         for prune in (True, False):  # if pruning changes the answer, leave more to ngspice
             assembly = assembler.assemble(prune=prune)
             comparer = Comparer(_as_written(assembly), simulator, timeout)
             if prune:
-                prove_devices(comparer, proof.nominal, {*scope.draws.sites, *own})
+                prove_devices(comparer, proof.nominal, {*scope.draws.sites, *own, *of_block})
             notes, error = proof.of_deck(comparer, scope.draws.sites)
             if error is None:
                 break
         if error:
             raise error
+    if loaded.keeps_block and loaded.reading.script.readouts:
+        circuit = loaded.for_its_block(study)
+        with closing(Proof(circuit, study, parameters, simulator.kind, timeout)) as plain:
+            notes += prove_block(loaded.reading, plain.nominal, comparer, of_block)
     if comparer.assembly is not assembly:
         comparer = Comparer(assembly, simulator, timeout)
-    notes += [*idle_warnings(comparer, {*scope.draws.sites, *own}, own), *phase_warnings(comparer)]
+    notes += [
+        *idle_warnings(comparer, {*scope.draws.sites, *own, *of_block}, own),
+        *phase_warnings(comparer),
+    ]
     chosen, program, reasons = choose_engine(comparer, engine)
     program = replace(program, positive=positive_quantities(varied.top, assembly.slots))
     warnings = [
+        *[_PLACEHOLDER] * (study.variation.placeholder == study.variation.fingerprint),
         *deck.warnings,
         *draw_warnings(varied.top, program.formula.variables, deck.place.file),
         *varied.warnings,
@@ -127,21 +153,30 @@ def _compile(
         *notes,
         *reasons,
     ]
-    settings = {"spiceinit": "; ".join(deck.settings)} if deck.settings else {}
+    about = _described(loaded, program, assembly, chosen, simulator)
     drawn_in = {name: site.place.file for name, site in scope.draws.sites.items()}
-    about = Description(
+    variables = with_plain_names(about.variables, drawn_in)
+    about = replace(about, variables=variables, warnings=tuple(dict.fromkeys(warnings)))
+    return _measured(SpiceModel(program, about, timeout), study)
+
+
+def _described(
+    loaded: Loaded, program: Program, assembly: Assembly, engine: Engine, simulator: Supervisor
+) -> Description:
+    deck = loaded.deck
+    settings = {"spiceinit": "; ".join(deck.settings)} if deck.settings else {}
+    return Description(
         identity=_identity(program, assembly),
-        engine=chosen,
-        variables=with_plain_names(program.formula.variables, drawn_in),
+        engine=engine,
+        variables=program.formula.variables,
         quantities=assembly.slots.described(),
         nominal=dict.fromkeys(assembly.metrics),
         seconds=0.0,
         deck="",
         versions={"ngspice": simulator.version, **settings},
-        warnings=tuple(dict.fromkeys(warnings)),
         files=dict(deck.files),
+        loops=loaded.reading.loops,
     )
-    return _measured(SpiceModel(program, about, timeout), study)
 
 
 def _as_written(assembly: Assembly) -> Assembly:
@@ -181,13 +216,15 @@ def _identity(program: Program, assembly: Assembly) -> str:
     return f"{text}{WITH_FILES}{digest(contents)}" if contents else text
 
 
-def _cache_key(deck: Deck, study: Study, corner: Corner, engine: str, simulator: Supervisor) -> str:
-    keys = {"analysis", "variation", "metrics", "timeout", "solver"}
+def _cache_key(loaded: Loaded, study: Study, engine: str, simulator: Supervisor) -> str:
+    deck, corner = loaded.deck, loaded.corner
+    written = (*loaded.written.control, *deck.directives)
+    keys = {"analysis", "loops", "variation", "metrics", "timeout", "solver"}
     return digest(
         [
             _code_version(),
             [simulator.kind, simulator.version, engine],
-            [(card.text, str(card.place)) for card in (*deck.cards, *deck.control)],
+            [(card.text, str(card.place)) for card in (*deck.cards, *deck.control, *written)],
             [deck.settings, deck.warnings, deck.files, sorted(study.specs)],
             contents_of((card.text for card in deck.cards), deck.settings),
             [study.temperature, corner.temperature, deck.place.file],
@@ -200,6 +237,6 @@ def _cache_key(deck: Deck, study: Study, corner: Corner, engine: str, simulator:
 @cache
 def _code_version() -> list[tuple[str, int, int]]:
     package = Path(__file__).parents[1]
-    parts = ("pdk", "netlist", "variation", "spice")
+    parts = ("pdk", "netlist", "variation", "control", "spice")
     files = (f for part in parts for f in (package / part).glob("*.py"))
     return [(f.name, (found := f.stat()).st_size, found.st_mtime_ns) for f in sorted(files)]

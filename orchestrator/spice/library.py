@@ -3,9 +3,11 @@
 import ctypes
 import math
 import os
+import re
 from collections.abc import Sequence
 
 from orchestrator.spice.protocol import (
+    FOURIER_TABLE,
     SETTINGS,
     Job,
     SampleError,
@@ -18,6 +20,9 @@ from orchestrator.spice.protocol import (
 )
 
 _VOLTAGE = 3
+_LINES_KEPT = 1000
+"""Of a long log, this many at each end, and between them only the vital ones."""
+_VITAL = re.compile(rb"^stdout sy_readout|aborted|interrupted")
 _Doubles = ctypes.POINTER(ctypes.c_double)
 _Print = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_char_p, ctypes.c_int, ctypes.c_void_p)
 _Exit = ctypes.CFUNCTYPE(
@@ -85,7 +90,14 @@ class Library:
             if not self._exited:
                 # Old plots slow every command down, and could lend a sample their vectors.
                 self._command(b"destroy all")
+                self._clear(job.clearing)
                 self._command(None)
+
+    def _clear(self, commands: Sequence[str]) -> None:
+        said = len(self._printed)
+        for command in commands:
+            self._command(command.encode())
+        del self._printed[said:]
 
     def log(self) -> list[str]:
         return [line[7:].decode(errors="replace") for line in self._printed]
@@ -111,18 +123,40 @@ class Library:
             self._command(commands.pop(0))
             if self._library.ngSpice_CurPlot() == before:
                 raise SpentError(cause_in(self.complaints()))
-            if complaints := self.complaints(start):
-                if was_aborted(complaints):
-                    raise SampleError(cause_in(complaints))
-                self.unsettled |= started_up(complaints)
-                if any("failed" in line for line in complaints):
-                    self._loaded = None  # failed gmin stepping leaves its last gmin in the circuit
-        for command in commands:
-            self._command(command)
+            self._judge(self.complaints(start))
+        if FOURIER_TABLE in stage.commands:
+            for command in commands:
+                self._command(command.replace(FOURIER_TABLE.encode(), self._fourier_table()))
+        else:
+            for command in commands:
+                self._command(command)
+        if stage.kind == "loop" and not self._exited:
+            self._judge(self.complaints(min(start, _LINES_KEPT)))
         if self._exited:
             raise SpentError(cause_in(self.complaints(start)))
         if stage.kind == "strict" and any("Error" in line for line in self.complaints(start)):
             raise SampleError(cause_in(self.complaints(start)))
+
+    def _judge(self, complaints: list[str]) -> None:
+        """What ngspice said during an analysis."""
+        if not complaints:
+            return
+        if was_aborted(complaints):
+            raise SampleError(cause_in(complaints))
+        self.unsettled |= started_up(complaints)
+        if any("failed" in line for line in complaints):
+            self._loaded = None  # failed gmin stepping leaves its last gmin in the circuit
+
+    def _fourier_table(self) -> bytes:
+        names = self._names(self._library.ngSpice_CurPlot())
+        tables = [name for name in names if re.fullmatch(rb"fourier\d+", name)]
+        return max(tables, key=lambda name: (len(name), name), default=b"sy_none")
+
+    def _names(self, plot: bytes) -> list[bytes]:
+        listed, names = self._library.ngSpice_AllVecs(plot), list[bytes]()
+        while listed and listed[len(names)]:
+            names.append(listed[len(names)])
+        return names
 
     def _first(self, name: str, most: float) -> float:
         found = self._library.ngGet_Vec_Info(name.encode())
@@ -140,11 +174,10 @@ class Library:
 
     def _plot(self, *, whole: bool) -> dict[str, Vector]:
         plot = self._library.ngSpice_CurPlot()
-        listed, names = self._library.ngSpice_AllVecs(plot), list[bytes]()
-        while listed and listed[len(names)]:
-            names.append(listed[len(names)])
+        said = len(self._printed)
+        names = [n for n in self._names(plot) if plot != b"const" or n.startswith(b"sy_")]
         vectors = {}
-        for name in reversed(names) if plot != b"const" else ():
+        for name in reversed(names):
             found = self._library.ngGet_Vec_Info(name)
             if found and (size := (vector := found[0]).size):
                 stride, data = (1, vector.real) if vector.real else (2, vector.complex)
@@ -159,11 +192,13 @@ class Library:
                 vectors[key] = Vector(
                     size, vector.type == _VOLTAGE, real, imaginary[0] if imaginary else []
                 )
+        del self._printed[said:]  # it complains of an empty plot, and of each table
         return vectors
 
     def _print(self, line: bytes, _: int, __: object) -> int:
-        if len(self._printed) > 20_000:
-            del self._printed[1000:-1000]
+        if len(self._printed) % 20_000 == 19_999:
+            middle = slice(_LINES_KEPT, -_LINES_KEPT)
+            self._printed[middle] = filter(_VITAL.search, self._printed[middle])
         self._printed.append(line)
         return 0
 

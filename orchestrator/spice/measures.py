@@ -8,6 +8,7 @@ from orchestrator.errors import InputError
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.control import plain_command
 from orchestrator.netlist.expression import Call, Expression, parse
+from orchestrator.spice.protocol import FOURIER_TABLE
 from orchestrator.variation.behavioural import Pieces
 from orchestrator.variation.draws import Site
 from orchestrator.variation.scope import Scope
@@ -19,8 +20,16 @@ _WORDS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 _WORDS |= {"&&": "and", "||": "or"}
 _FORMS = {
     **{operator: f"(0 {_WORDS.get(operator, operator)} 1)" for operator in [*"+-*/", *_WORDS]},
-    "^": "(0 ^ 1)",
     "pow": "(0 ^ 1)",
+    "^hs": "((0 lt ZERO) ? (0 ^ nint(1)) : (abs(0) ^ 1))",
+    "^lt": "((0 lt ZERO) and (1 ne nint(1)) ? ZERO : (0 ^ 1))",
+    "%": "(0 - 1 * (pos(0 / 1) - pos(-0 / 1)) * floor(abs(0 / 1)))",
+    "\\": "floor(abs(0 / 1))",
+    "asin": "(TWO * atan(0 / (ONE + sqrt(ONE - 0 * 0))))",
+    "acos": "(TWO * atan(ONE) - TWO * atan(0 / (ONE + sqrt(ONE - 0 * 0))))",
+    "asinh": "((pos(0) - pos(-0)) * ln(abs(0) + sqrt(0 * 0 + ONE)))",
+    "acosh": "ln(0 + sqrt(0 * 0 - ONE))",
+    "atanh": "(ln((ONE + 0) / (ONE - 0)) / TWO)",
     "pwr": "(abs(0) ^ 1)",
     "sqr": "(0 * 0)",
     "log": "ln(0)",
@@ -32,6 +41,7 @@ _FORMS = {
     "ternary_fcn": "(0 ? 1 : 2)",
 }
 """How `let` spells the operations of `.param`; each digit stands for an argument."""
+_NUMBERS = {"ZERO": "0", "ONE": "1", "TWO": "2"}
 
 Lookup = Callable[[str], str | None]
 """The vector that holds an earlier measurement, by its name."""
@@ -101,6 +111,18 @@ def measure(card: Card, vector: str, analysis: Card, scope: Scope, known: Lookup
     )
 
 
+def distortion(card: Card, vector: str, scope: Scope) -> list[Pieces]:
+    """The commands for the total harmonic distortion, in percent, of `frequency signal`."""
+    frequency, _, signal = card.text.partition(" ")
+    return [
+        ["fourier ", scope.value(frequency, Site("four", "frequency", card.place)), f" {signal}"],
+        [f"let {vector}_all = {FOURIER_TABLE}[1]"],
+        [f"let {vector}_high = {vector}_all * (vector(length({vector}_all)) gt 1)"],
+        [f"let {vector}_sum = mean({vector}_high ^ 2) * length({vector}_all)"],
+        [f"let {vector} = 100 * sqrt({vector}_sum) / {vector}_all[1]"],
+    ]
+
+
 def _edge(card: Card, key: str, scope: Scope, known: Lookup) -> Pieces:
     text = card.keyed[key].text
     if "$" in text or (text.isidentifier() and not known(text) and not scope.find(text)):
@@ -134,12 +156,13 @@ def _let_syntax(tree: Expression, card: Card, scope: Scope, known: Lookup) -> Pi
         actual = dict(zip(found[1].arguments or (), tree.arguments, strict=False))
         return _let_syntax(_substituted(parse(found[1].text), actual), card, scope, known)
     arguments = [_let_syntax(argument, card, scope, known) for argument in tree.arguments]
-    form = _FORMS.get(tree.function)
+    form = _FORMS.get(scope.draws.operation(tree.function))
     if form is None:
         return [f"{tree.function}(", *(piece for each in arguments for piece in each), ")"]
     parts = re.split(r"(\d)", form)
     if len(arguments) != 1 + max(map(int, parts[1::2])):
         raise InputError(f"{tree.function}() has the wrong number of arguments", card.place)
+    parts[::2] = [re.sub("[A-Z]+", lambda word: f" {_NUMBERS[word[0]]} ", p) for p in parts[::2]]
     return [p for part in parts for p in (arguments[int(part)] if part.isdigit() else [part])]
 
 

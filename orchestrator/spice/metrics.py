@@ -58,7 +58,8 @@ def chosen_metrics(
     for name, result in bench.results.items():
         vector = nominal.plots[result.plot].get(result.vector)
         is_number = vector is not None and vector.size == 1 and not any(vector.imaginary)
-        if result in added.values() or (name.startswith("_") and name not in specified):
+        is_hidden = name.startswith("_") or name in bench.hidden
+        if result in added.values() or (is_hidden and name not in specified):
             continue
         if name in specified:
             _check(name, result, nominal, may_be_missing=not _names_no_signal(result, nominal))
@@ -72,7 +73,8 @@ def chosen_metrics(
     warnings += [
         f"{result.place}: ngspice cannot evaluate '{result.text}' on the nominal circuit"
         for name, result in bench.results.items()
-        if name in unmeasured and name not in metrics and not result.is_measure and not missing
+        if name in unmeasured - bench.hidden and result.card.head == "let"
+        if name not in metrics and not missing
     ][:1]
     warnings += [
         f"{card.place}: this .meas is not taken, as no {card.words[1].text} analysis is run"
@@ -94,13 +96,14 @@ def _plots_for(bench: Testbench, cards: dict[str, Card], simulate: Simulate) -> 
         tried[name] = [trial.add_metric(name, card, plot) for plot in plots]
     nominal = simulate(trial)
 
-    def merit(result: Result) -> tuple[bool, bool, bool, int]:
+    def merit(result: Result) -> tuple[bool, bool, bool, bool, int]:
         vector = nominal.plots[result.plot].get(result.vector)
         # Whatever is one number in a sweep reduces the sweep, and is meant for it. But a device's
         # own figures can be asked after any analysis, and are meant for the operating point.
         wants_op = "@" in cards[result.name].text
         fits = (bench.plots[result.plot].kind == "op") == wants_op
-        return bool(vector and vector.size == 1), bool(vector), fits, result.plot
+        is_number = bool(vector and vector.size == 1 and not any(vector.imaginary))
+        return is_number, bool(vector and vector.size == 1), bool(vector), fits, result.plot
 
     return {name: max(results, key=merit).plot for name, results in tried.items()}
 

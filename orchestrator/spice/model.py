@@ -15,7 +15,7 @@ from orchestrator.model import Description, Rows, Status
 from orchestrator.spice.batch import with_control
 from orchestrator.spice.operating_point import replace_false_solutions
 from orchestrator.spice.pool import Pool
-from orchestrator.spice.program import Program, safer_options
+from orchestrator.spice.program import Program, in_open_loops, safer_options
 from orchestrator.spice.protocol import Job
 from orchestrator.spice.supervisor import Answers, Supervisor
 from orchestrator.spice.waveforms import Recorder, Waveforms
@@ -75,6 +75,8 @@ class SpiceModel:
         status = np.where(np.isnan(values).any(axis=1), Status.MISSING, Status.OK).astype(np.int8)
         for row, (ending, cause) in answers.failures.items():
             status[row], notes[row] = ending, cause
+            if ending == Status.TIMEOUT and self.program.open_loops:
+                notes[row] = in_open_loops(cause, self.program.open_loops)
         return Rows(values, status, notes), {row: it.options for row, it in retries.items()}
 
     def close(self) -> None:

@@ -22,6 +22,11 @@ def safer_options(deck: str) -> str:
     return f"{start} itl1=1000 itl2=500 itl4=200 method=gear"
 
 
+def in_open_loops(cause: str, loops: Sequence[object]) -> str:
+    """A time-out, with the loops that may be to blame."""
+    return f"{cause}, perhaps as the loop at {' or '.join(map(str, loops))} never ends"
+
+
 @dataclass(frozen=True)
 class Program:
     """Templates are filled from a row, which `formula` makes from a point."""
@@ -47,6 +52,8 @@ class Program:
     """Cards that end a transient once it has been measured."""
     printout: tuple[str, ...] = ()
     """Commands that run a sample and print its metrics by name."""
+    open_loops: tuple[str, ...] = ()
+    """Where the loops are that only a result can end."""
 
     def nominal_row(self) -> Floats:
         return self.formula(np.zeros((1, len(self.formula.variables))))

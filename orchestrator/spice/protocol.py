@@ -14,6 +14,9 @@ LOADING = -1
 SETTINGS = "num_threads=1 no_histsubst"
 """OpenMP threads would fight the other simulators, and `vdd!` is a node, not an earlier command."""
 
+FOURIER_TABLE = "sy_fourier"
+"""In a command, the table of the latest `fourier`, which ngspice numbers anew at each call."""
+
 _LENGTH = struct.Struct("<Q")
 _ABORTED = re.compile(r"simulation\(s\) aborted|simulation interrupted|circuit not parsed")
 _CAUSE = re.compile(r"error|fatal|singular|too small|limit|undefined|unknown", re.IGNORECASE)
@@ -24,8 +27,8 @@ class Stage(NamedTuple):
 
     commands: str
     """A template over the row, a command to a line."""
-    kind: Literal["analysis", "strict", "lenient"] = "lenient"
-    """What fails the sample: its first command, an analysis; any error at all; or nothing."""
+    kind: Literal["analysis", "loop", "strict", "lenient"] = "lenient"
+    """What fails the sample: its first command, an analysis; any analysis; any error; nothing."""
     scalars: tuple[str, ...] = ()
     first_values: tuple[str, ...] = ()
     extremes: tuple[str, ...] = ()
@@ -45,6 +48,8 @@ class Job(NamedTuple):
     """The deck is plain text that stays loaded, not a template to load for each row."""
     detail: Literal["none", "ends", "whole"] = "none"
     """How much of every vector of every stage to send back, with all that ngspice printed."""
+    clearing: tuple[str, ...] = ()
+    """Commands that leave the simulator as each row found it. The supervisor fills them in."""
 
 
 class Vector(NamedTuple):

@@ -22,6 +22,8 @@ import numpy as np
 from orchestrator.arrays import Floats
 from orchestrator.errors import SimulationError
 from orchestrator.model import Status
+from orchestrator.spice.guard import check_job, check_settings
+from orchestrator.spice.leftovers import clearing
 from orchestrator.spice.memory import cap_memory, memory_limit, with_memory_advice
 from orchestrator.spice.protocol import LOADING, Job, Vector, receive, send
 
@@ -76,6 +78,7 @@ class Supervisor:
     """Runs jobs for one thread at a time; `close` may come from any."""
 
     def __init__(self, kind: Kind, settings: tuple[str, ...]) -> None:
+        check_settings(settings)
         self.kind, self._settings = kind, settings
         self._child: _Child | None = None
         self._closed = False
@@ -87,6 +90,8 @@ class Supervisor:
 
     def run(self, job: Job, rows: Floats, timeout: float) -> Answers:
         """The job on each row, none of which may take longer than `timeout` seconds."""
+        job = job._replace(clearing=clearing(job.stages, self._settings))
+        check_job(job, rows.shape[1])
         reads = sum(stage.reads for stage in job.stages)
         answers = Answers(np.full((len(rows), reads), np.nan))
         waiting, deaths = list(range(len(rows))), Counter[int]()

@@ -20,6 +20,7 @@ class Corner(Section):
     temperature: Temperature | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
     sections: dict[str, str] = Field(default_factory=dict)
+    sources: dict[str, Number] = Field(default_factory=dict)
 
 
 class CornerSet(Section):
@@ -34,19 +35,23 @@ class CornerSet(Section):
         default_factory=dict,
         description="For a `.lib` section that the deck names, the one to read in its place.",
     )
+    sources: dict[str, Several[Number]] = Field(
+        default_factory=dict, description="DC values for the deck's top-level sources, by name."
+    )
 
     def expand(self, name: str) -> Iterator[tuple[str, Corner]]:
         """Each combination, named after the values that tell it from the others."""
         axes: dict[tuple[str, str], tuple[Any, ...]] = {
             **{("sections", key): values for key, values in self.sections.items()},
             **{("parameters", key): values for key, values in self.parameters.items()},
+            **{("sources", key): values for key, values in self.sources.items()},
             **({("temperature", ""): self.temperature} if self.temperature else {}),
         }
         count = prod(len(values) for values in axes.values())
         if not 0 < count <= MAX_CORNERS:
             raise Mistake(f"this gives {count:,} corners; 1 to {MAX_CORNERS:,} are allowed", name)
         for combination in product(*axes.values()):
-            fields: dict[str, Any] = {"parameters": {}, "sections": {}}
+            fields: dict[str, Any] = {"parameters": {}, "sections": {}, "sources": {}}
             words = [name] if name else []
             for ((kind, key), values), value in zip(axes.items(), combination, strict=True):
                 if kind == "temperature":
@@ -56,6 +61,14 @@ class CornerSet(Section):
                 if len(values) > 1 or not name:
                     words.append(_word(kind, key, value))
             yield "_".join(words) or "nominal", Corner(**fields)
+
+
+def corner_name(corner: Corner) -> str:
+    """Its values, as in `vdd=1.62_125C`."""
+    words = [_word("", key, value) for key, value in (corner.parameters | corner.sources).items()]
+    if corner.temperature is not None:
+        words.append(_word("temperature", "", corner.temperature))
+    return "_".join(words)
 
 
 def _word(kind: str, key: str, value: Any) -> str:

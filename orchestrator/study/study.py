@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -61,6 +61,10 @@ class Solver(Section):
     )
 
 
+def _with_text_keys(data: Any) -> Any:
+    return {str(key): value for key, value in data.items()} if isinstance(data, Mapping) else data
+
+
 class Study(Section):
     """A study, from `load_study`, or from keywords with the keys and values of the file.
 
@@ -87,6 +91,13 @@ class Study(Section):
         None,
         min_length=1,
         description="The ngspice commands of each sample. By default, what the deck itself does.",
+    )
+    loops: Annotated[
+        dict[str, Literal["monte-carlo", "corners", "sweep"]], BeforeValidator(_with_text_keys)
+    ] = Field(
+        default_factory=dict,
+        description="How to read a [loop](decks.md#loops) or a `.step`, by its line number or "
+        "`FILE:LINE`. By default, by what differs between its passes.",
     )
     corners: Annotated[dict[str, Corner], BeforeValidator(expand_corners)] = Field(
         default_factory=dict,

@@ -7,6 +7,7 @@ from pydantic import Field, StringConstraints, model_validator
 
 from orchestrator.arrays import Floats
 from orchestrator.errors import did_you_mean
+from orchestrator.files.cache import digest
 from orchestrator.model import Level
 from orchestrator.study.values import Amount, Mistake, Number, Section, Several, Whole
 
@@ -211,3 +212,14 @@ class Variation(Section):
         "instance or model parameter.",
     )
     plan: Plan | None = Field(None, description="Draws so many lots of wafers of dies.")
+    placeholder: str | None = Field(
+        None,
+        description="Written by `init` beside figures that it made up. Every run warns of them "
+        "until they are changed, or this key is removed.",
+    )
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with any of the figures."""
+        figures = self.model_dump(mode="json", exclude_defaults=True, exclude={"placeholder"})
+        return digest(figures)[:8]

@@ -177,6 +177,8 @@ def _at_temperature(deck: Deck, temperature: float | None, place: Place) -> tupl
 
     first = first_analysis(deck.control)
     cards = [card for card in map(without, deck.cards) if card.text]
+    if any(_SETS_TEMPERATURE.match(c.text) for c in deck.control[first:] if c.head != "dc"):
+        first = 0  # the block steps through temperatures, and its first is one of them
     prelude = [card for card in map(without, deck.control[:first]) if card.text]
     own = next(written[key] for key in ("command", ".temp", ".option", "") if key in written)
     value = own if temperature is None else repr(temperature)

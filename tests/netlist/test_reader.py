@@ -76,7 +76,6 @@ def test_includes_start_from_the_including_file_and_may_hold_an_end(tmp_path, mo
         ({"d": "t\n.include a", "a": ".include b", "b": ".include a"}, r"b:1: .*cycle"),
         ({"d": "t\n.include ${NO_SUCH_ROOT}/a"}, r"d:2: .*NO_SUCH_ROOT"),
         ({"d": "t\nr1 a 0 1\n.control\nop"}, r"not closed by .endc"),
-        ({"d": "t\nr1 a 0 1\n.step param r 1 2 1"}, r"d:3: ngspice has no .step"),
         ({"d": ""}, "no circuit"),
         ({f"f{n}": f"* t\n.include f{n + 1}" for n in range(60)}, "limit of 50 levels"),
     ],

@@ -86,18 +86,6 @@ def test_shell_is_named_and_cannot_be_smuggled_in(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_monte_carlo_loop_is_refused_with_the_lines_to_use_and_those_work():
-    loop = (
-        "let n = 0\ndowhile n < 100\nreset\ntran 10n 1u\nmeas tran t when v(a)=0.5\nlet n = n + 1"
-    )
-    cards = f"{RAMP}.control\n{loop}\nend\n.endc"
-    with pytest.raises(InputError, match="its own Monte Carlo") as refusal:
-        compiled(cards)
-    lines = ["tran 10n 1u", "meas tran t when v(a)=0.5"]
-    assert str(refusal.value).endswith("analysis:" + "".join(f"\n  - '{n}'" for n in lines))
-    assert compiled(cards, analysis=lines).about.nominal == pytest.approx({"t": 0.5e-6})
-
-
 def test_changes_between_analyses_do_not_leak_into_the_next_sample():
     control = ".control\nrun\nlet before = v(b)\nalter r2 3k\nrun\nlet after = v(b)\n.endc\n.op"
     model = compiled(RAMP + control, metrics={"step": "after - before"}, **VARIED)

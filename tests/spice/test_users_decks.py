@@ -57,7 +57,6 @@ DECKS = {
 SLOWER = {
     "plots renumbered by destroy": "reload",
     "fourier": "batch",
-    "an option undone by reset": "reload",
     "a nodeset": "reload",
     "a constant behavioural source": "reload",
 }

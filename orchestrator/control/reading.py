@@ -1,0 +1,337 @@
+"""A study's testbench, read: its loops, its corners, and what one sample at a corner runs."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from orchestrator.control.commands import Surroundings
+from orchestrator.control.conditions import (
+    Conditions,
+    MoreCornersError,
+    Roles,
+    all_corners,
+    conditions_of,
+)
+from orchestrator.control.draws import RANDOM_CALL, Macro
+from orchestrator.control.loops import Choice, corners_of, differences, pass_signature
+from orchestrator.control.metrics import Script, ScriptWriter
+from orchestrator.control.sample import BlockDraw, Slice, as_parameter, draws_of
+from orchestrator.control.stepping import Stepping, stepping
+from orchestrator.control.steps import TEMPERATURE, Step, Target, Visit
+from orchestrator.control.syntax import Block, Loop, flattened, parse_block, simulates, written_by
+from orchestrator.control.trace import Tracer
+from orchestrator.errors import InputError, Place
+from orchestrator.model import LoopKind, LoopReading
+from orchestrator.netlist.cards import NAME, Card
+from orchestrator.netlist.control import (
+    ANALYSES,
+    CHANGES,
+    FLOW,
+    LOOPS,
+    RUN_ORDER,
+    SHOWS,
+    safe_commands,
+)
+from orchestrator.netlist.dialect import normalised
+from orchestrator.netlist.expression import unquoted
+from orchestrator.netlist.hierarchy import Definition, definitions
+from orchestrator.netlist.reader import Deck
+from orchestrator.study import Corner, Study
+from orchestrator.variation.conditions import with_parameters
+from orchestrator.variation.draws import Draws, Site
+from orchestrator.variation.formula import Graph, nominal_of
+from orchestrator.variation.scope import Scope
+
+_NUMBERED_PLOT = re.compile(r"\b(op|dc|ac|tran|noise|sp|tf)(\d+\b|\{)")
+_NODE_COUNTS = {"m": 4, "e": 4, "g": 2, "q": 3, "j": 3, "k": 0, "a": 0, ".": 0}
+
+
+@dataclass(frozen=True)
+class BlockReading:
+    """What a study's testbench comes to at one corner."""
+
+    block: Block
+    """As its author wrote it, short of what is never run."""
+    script: Script
+    parameters: tuple[Card, ...]
+    """The `.param` cards that the script needs."""
+    stepped: tuple[Card, ...]
+    """Those that a `.step` stands for."""
+    draws: tuple[BlockDraw, ...]
+    conditions: Conditions
+    """What the passes of a loop set, and the corner sets in their place."""
+    overruled: bool
+    """Whether the study sets something otherwise than the block does."""
+    requested: frozenset[str]
+    """The names that the study's metrics and specs use."""
+    unrolled: Mapping[Loop, int | None]
+    """The loops whose passes are told apart; for Monte Carlo, with the last pass that is used."""
+    loops: tuple[LoopReading, ...]
+    endless: tuple[Place, ...]
+    """The loops that are not known to end."""
+    warnings: tuple[str, ...]
+
+
+def read_testbench(deck: Deck, study: Study, corner: Corner) -> BlockReading:
+    """Raises `MoreCornersError` if the deck steps through what the corner leaves open."""
+    cards, warnings = safe_commands(_commands(deck, study), strict=study.analysis is not None)
+    block, top = parse_block(cards), definitions(deck.cards)
+    stepped = [card for card in deck.directives if card.head in (".step", ".temp")]
+    forced = _forced(study, [*stepped, *(c for c in cards if c.head in (*LOOPS, "label"))])
+    steppings = [stepping(card, deck.cards, forced.get(card.place)) for card in stepped]
+    given = conditions_of(study, corner)
+    surroundings = _surroundings(deck, top, cards, given)
+    tracer = Tracer(_with_an_analysis(block, deck), surroundings, forced)
+    steps = tracer.machine.steps
+    wanted = {name.lower() for name in study.specs.keys() - study.metrics.keys()}
+    wanted.update(NAME.findall(" ".join(study.expressions.values()).lower()))
+
+    choices = corners_of(steps, Roles(top).is_condition, _Combining(steps, wanted), forced)
+    _refuse_unmet_wishes(forced, tracer.visits, choices[0])
+    axes: list[list[Conditions]]
+    axes = [[{s.target: value} for value in s.values] for s in steppings if s.kind == "corners"]
+    axes.append([choice.conditions for choice in choices])
+    if any(target not in given for axis in axes for target in axis[0]):
+        raise MoreCornersError(all_corners(study, axes, deck.place), deck.place)
+    choice = _choice_at(given, choices)
+
+    lines = " ".join(card.text for card in cards if card.head not in SHOWS)
+    is_plain = not (
+        any(card.head in FLOW for card in cards)
+        or RANDOM_CALL.search(lines)
+        or surroundings.functions
+        or tracer.machine.memory.register.variates
+    )
+    part = Slice(steps, choice, is_plain=is_plain)
+    numbered = _NUMBERED_PLOT.search(" ".join([lines, *wanted] if not is_plain else [lines]))
+    kept = part.steps(wanted, keeps_numbers=numbered is not None)
+    draws, parameters = draws_of(kept, tracer.machine.memory.register)
+    first = next(at for at, step in enumerate(kept) if step.simulates)
+    written = {step: card for step in kept[:first] if (card := as_parameter(step, kept[first]))}
+    writer = ScriptWriter(
+        part, [s for s in kept if s not in written], surroundings.nodes, is_plain=is_plain
+    )
+    writer.attach(deck.directives)
+    own = {t for step in kept for t in step.changes} - choice.conditions.keys()
+    varied = [("param", name) for name in study.variation.parameters]
+    varied += [TEMPERATURE] * bool(study.variation.temperature)
+    return BlockReading(
+        block=block,
+        script=writer.script,
+        parameters=(*parameters, *written.values()),
+        stepped=tuple(_stepped_parameters(steppings)),
+        draws=tuple(draws),
+        conditions=choice.conditions,
+        overruled=not own.isdisjoint({*given, *varied}) or not _is_at(given, choice),
+        requested=frozenset(wanted),
+        unrolled={
+            visit.loop: max(visit.kept) + 1 if visit.kind == "monte-carlo" else None
+            for visit in tracer.visits
+        },
+        loops=(*map(_stepping_reading, steppings), *_loop_readings(tracer, choice)),
+        endless=_open_loops(writer.script.commands),
+        warnings=(*warnings, *dict.fromkeys(tracer.warnings), *_first_pass_warnings(tracer.visits)),
+    )
+
+
+def _commands(deck: Deck, study: Study) -> list[Card]:
+    if study.analysis is None:
+        return list(deck.control)
+    commands = []
+    for number, text in enumerate(study.analysis):
+        place, lines = study.place("analysis", number), text.splitlines()
+        for offset, line in enumerate(lines, len(lines) > 1):
+            if line.strip() and not line.lstrip().startswith("*"):
+                here = Place(place.file, place.line and place.line + offset)
+                commands.append(normalised(Card(line.strip(), here)))
+    return commands
+
+
+def _with_an_analysis(block: Block, deck: Deck) -> Block:
+    """A block that simulates nothing prepares for the deck's own analyses, and measures them."""
+    if any(map(simulates, block)):
+        return block
+    before = [s for s in block if isinstance(s, Card) and s.head in CHANGES]
+    return (*before, Card("run", deck.place), *(s for s in block if s not in before))
+
+
+def _forced(study: Study, loops: Sequence[Card]) -> dict[Place, LoopKind]:
+    forced: dict[Place, LoopKind] = {}
+    for key, kind in study.loops.items():
+        file, _, line = key.rpartition(":")
+        places = [
+            c.place for c in loops if str(c.place.line) == line and c.place.file.endswith(file)
+        ]
+        if len(set(places)) != 1:
+            known = ", ".join(f"{Path(c.place.file).name}:{c.place.line}" for c in loops)
+            cause = f"'{key}' names {'several loops' if places else 'no loop'}; there are"
+            raise InputError(f"{cause} {known or 'none'}", study.place("loops", key))
+        forced[places[0]] = kind
+    return forced
+
+
+def _surroundings(
+    deck: Deck, top: Definition, cards: Sequence[Card], given: Conditions
+) -> Surroundings:
+    called = set(re.findall(r"([\w.]+) ?\(", " ".join(card.text for card in cards)))
+    functions = top.functions if called and called & top.functions.keys() else {}
+    kinds = [card.head[1:] for card in top.body if card.head[1:] in ANALYSES]
+    return Surroundings(
+        constants=_constants(deck, top, given),
+        functions={
+            (name, len(f.arguments or ())): Macro(f.arguments or (), unquoted(f.text))
+            for name, f in functions.items()
+        },
+        nodes=top_level_nodes(top),
+        analyses=sorted(kinds, key=RUN_ORDER.index) or ["op"],
+    )
+
+
+def top_level_nodes(top: Definition) -> dict[str, None]:
+    return {
+        word.text: None
+        for card in top.body
+        for word in card.words[
+            1 : -1 if card.head[0] == "x" else 1 + _NODE_COUNTS.get(card.head[0], 2)
+        ]
+        if word.text not in ("0", "gnd", "poly", "value") and word.text[0] not in "{'"
+    }
+
+
+def _constants(deck: Deck, top: Definition, given: Conditions) -> dict[str, float]:
+    """The values of `.csparam` that the deck alone decides."""
+    cards = [card for card in top.body if card.head == ".csparam"]
+    if not cards:
+        return {}
+    values = {target[1]: value for target, value in given.items() if target[0] == "param"}
+    parameters = definitions(with_parameters(deck, values, deck.place).cards)
+    scope, constants = Scope(Draws(Graph(), True, frozenset(), deck.behaviour), parameters), {}
+    for card in cards:
+        for name, field in card.keyed.items():
+            with suppress(InputError):
+                if not scope.varies(NAME.findall(field.text)):
+                    constants[name] = nominal_of(
+                        scope.value(field.text, Site("", name, card.place))
+                    )
+    return constants
+
+
+class _Combining:
+    """Whether anything computes one figure from several passes of a loop."""
+
+    def __init__(self, steps: Sequence[Step], wanted: set[str]) -> None:
+        self._steps, self._wanted = steps, wanted
+
+    def __call__(self, visit: Visit) -> bool:
+        if visit.kind == "monte-carlo":
+            return False  # its statistics are the study's job
+        stored = {s.output.name for p in visit.passes for s in p if s.output and s.output.name}
+        if stored & self._wanted - self._named_results() or any(
+            map(_NUMBERED_PLOT.match, self._wanted)
+        ):
+            return True
+        return any(step.spans(visit) and self._computes(step) for step in self._steps)
+
+    def _named_results(self) -> set[str]:
+        plain = (s for s in self._steps if s.analyses and "[" not in s.card.text.partition("=")[0])
+        return {name for step in plain for name in written_by(step.card)}
+
+    @staticmethod
+    def _computes(step: Step) -> bool:
+        if step.output is None:
+            return step.card.head in ("let", "meas", "if", *LOOPS)
+        is_list = re.fullmatch(r"[\w.${}]+", step.output.expression) is not None
+        return step.output.how == "printed" and not is_list
+
+
+def _refuse_unmet_wishes(
+    forced: Mapping[Place, LoopKind], visits: Sequence[Visit], choice: Choice
+) -> None:
+    granted = {visit.loop.card.place for visit in choice.passes}
+    for place in (visit.loop.card.place for visit in visits):
+        if forced.get(place) == "corners" and place not in granted:
+            raise InputError(
+                "`loops` cannot make this loop corners: it must hold all the analyses, and each "
+                "pass must have a temperature, parameter or source value of its own",
+                place,
+            )
+
+
+def _is_at(given: Conditions, choice: Choice) -> bool:
+    return all(given[target] == value for target, value in choice.conditions.items())
+
+
+def _choice_at(given: Conditions, choices: Sequence[Choice]) -> Choice:
+    """The pass at these conditions, or any one if the passes differ in nothing else."""
+    choice = max(choices, key=lambda c: sum(given[t] == v for t, v in c.conditions.items()))
+    if not (_is_at(given, choice) or choice.is_general):
+        raise InputError(
+            f"no pass of this loop runs at the study's {_named(list(choice.conditions))}, and more "
+            "than that differs between them; leave it to the loop, or give `analysis`",
+            next(iter(choice.passes)).loop.card.place,
+        )
+    return choice
+
+
+def _stepped_parameters(steppings: Sequence[Stepping]) -> Iterator[Card]:
+    """Where a counter makes one run the nominal, that is the first, so the last is taken."""
+    for each in steppings:
+        if each.target[0] == "param":
+            yield Card(f".param {each.target[1]}={each.values[-1]!r}", each.card.place)
+
+
+def _named(targets: Sequence[Target]) -> str:
+    names = ("temperature" if t == TEMPERATURE else ".".join(t[1:]) for t in targets)
+    return ", ".join(dict.fromkeys(name.removesuffix(".value") for name in names))
+
+
+def _stepping_reading(each: Stepping) -> LoopReading:
+    return LoopReading(
+        str(each.card.place), each.kind, _named([each.target]) * (each.kind == "corners")
+    )
+
+
+def _loop_readings(tracer: Tracer, choice: Choice) -> list[LoopReading]:
+    found = {loop: (kind, "") for loop, kind in tracer.left_to_ngspice.items()}
+    for visit in tracer.visits:
+        if simulates(visit.loop) and visit.passes:
+            differing = differences(visit, visit.kept) if visit.kind != "search" else []
+            kind = "corners" if visit in choice.passes else visit.kind
+            if found.get(visit.loop, ("",))[0] != "corners":
+                found[visit.loop] = (kind, _named(differing))
+    ordered = sorted(found, key=lambda loop: (loop.card.place.file, loop.card.place.line or 0))
+    return [LoopReading(str(loop.card.place), *found[loop]) for loop in ordered]
+
+
+def _open_loops(commands: Sequence[Card]) -> tuple[Place, ...]:
+    lines = flattened(parse_block(commands))
+    is_open = re.compile(r"(while|dowhile|label) .*|repeat")
+    return tuple(dict.fromkeys(card.place for card in lines if is_open.fullmatch(card.text)))
+
+
+def _first_pass_warnings(visits: Sequence[Visit]) -> Iterator[str]:
+    """A `reset` at the end of a pass undoes what was set before the loop, seldom on purpose."""
+    for visit in visits:
+        signatures = [pass_signature(steps) for steps in visit.passes]
+        if visit.kind != "monte-carlo" or signatures[0] in signatures[1:] or visit.kept == [0]:
+            continue
+        first = {t: s for step in visit.passes[0] for t, s in (step.circuit or {}).items()}
+        later = {t for step in visit.passes[visit.kept[0]] for t in step.circuit or {}}
+        for target in [target for target in first if target not in later][:1]:
+            yield (
+                f"{first[target].card.place}: '{first[target].card.text}' holds in the first pass "
+                f"of the loop at line {visit.loop.card.place.line} only, as `reset` undoes it; "
+                "the samples are like the later passes"
+            )
+
+
+def with_reading(deck: Deck, reading: BlockReading) -> Deck:
+    """The deck with the script's parameters, and the script for its control block."""
+    return replace(
+        deck,
+        cards=(*deck.cards, *reading.stepped, *reading.parameters),
+        control=tuple(reading.script.commands),
+        warnings=(*deck.warnings, *reading.warnings),
+    )
