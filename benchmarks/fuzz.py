@@ -1,7 +1,7 @@
 """Coverage-guided fuzzing of the readers: any input gives an answer or an `InputError`, in time.
 
     pip install atheris
-    python benchmarks/fuzz.py table|expression|deck [--minutes 10] [--out build/fuzz]
+    python benchmarks/fuzz.py table|expression|deck|control [--minutes 10] [--out build/fuzz]
 
 Each distinct traceback or hang is printed once, and its input is kept in the folder.
 """
@@ -20,7 +20,7 @@ from pathlib import Path
 
 import atheris
 
-from orchestrator.errors import InputError, Place
+from orchestrator.errors import InputError, Place, SimulationError
 
 MEMORY = 2 * 2**30
 SECONDS = 5
@@ -147,7 +147,50 @@ def _names_a_path(text):
     return any(sign in line for line in lines for sign in "/$" if ".inc" in line or ".lib" in line)
 
 
-READERS = {"table": table_reader, "expression": expression_reader, "deck": deck_reader}
+def control_reader(folder):
+    from oracles.scripts import CIRCUIT, random_script
+    from orchestrator.control.reading import read_testbench
+    from orchestrator.netlist.control import HARMLESS, SHOWS
+    from orchestrator.netlist.reader import parse_deck
+    from orchestrator.study import Corner, load_study
+
+    study = load_study({"circuit": {"text": "unused"}})
+    circuit = f"t\n{CIRCUIT.replace('R1', '1k')}.op\n.control\n"
+
+    def read(data):
+        text = data.decode(errors="replace")
+        if not any(word in text.lower() for word in (".inc", ".lib", "source ", "osdi", "codem")):
+            with suppress(SimulationError):  # a loop that never ends
+                read_testbench(
+                    parse_deck(f"{circuit}{text}\n.endc", "deck", folder), study, Corner()
+                )
+
+    decks = sorted((ROOT / "tests" / "control" / "testbenches").glob("*.cir"))
+    seeds = [path.read_text().partition(".control")[2].partition(".endc")[0] for path in decks]
+    seeds += [random_script(seed).commands for seed in range(8)]
+    seeds += [".endc\n.step param p 1 3 1\n.temp 1 2\n.four 1k v(out)\n.print dc v(a)\n.control"]
+    words = [f"\n{name} " for name in (*HARMLESS, *SHOWS)]
+    words += [
+        "$&",
+        "$#",
+        "$?",
+        "{$",
+        "sunif(0)",
+        "poisson(",
+        "vector(",
+        "$curplot",
+        "@r1[r]",
+        "1e999",
+    ]
+    return read, [seed.encode() for seed in seeds], words
+
+
+READERS = {
+    "table": table_reader,
+    "expression": expression_reader,
+    "deck": deck_reader,
+    "control": control_reader,
+}
 
 
 def amplified(data):

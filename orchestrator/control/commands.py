@@ -135,7 +135,7 @@ class Machine:
             analyses = step.analyses | (carried.analyses if carried else frozenset())
             self._bind(name, Binding(step, signature, analyses=analyses), step)
         for card in flattened([whole]):
-            step.changes |= dict.fromkeys(_targets(card))
+            step.changes |= dict.fromkeys(targets_of(card))
         self._change(step)
         if simulates(statement) or not heads(statement).isdisjoint(("setplot", *TRANSFORMS)):
             born = {name: memory.find(name) for name in assigned if name[0] != "$"}
@@ -229,7 +229,7 @@ class Machine:
                 card, reads = Card(f"{as_run[1] or as_run[3]} = {spelled}", card.place), Reads()
         step = self._record(written, card, reads)
         step.needs |= self._selector() if reads.signatures else set()
-        step.changes = dict.fromkeys(_targets(full), value if isinstance(value, float) else None)
+        step.changes = dict.fromkeys(targets_of(full), value if isinstance(value, float) else None)
         self._change(step)
 
     def _set(self, written: Card, card: Card, full: Card, reads: Reads) -> None:
@@ -252,7 +252,7 @@ class Machine:
                     analyses=step.analyses,
                 )
         values = dict(items)
-        step.changes = {target: literal(values[target[1]]) for target in _targets(full)}
+        step.changes = {target: literal(values[target[1]]) for target in targets_of(full)}
         self._change(step)
 
     def _measure(self, written: Card, card: Card, full: Card, reads: Reads) -> None:
@@ -280,7 +280,7 @@ class Machine:
 
     def _housekeep(self, step: Step, words: list[str]) -> None:
         if step.card.head == "reset":
-            self.circuit = {**self.pending}
+            self.circuit, self.last_analysis = {**self.pending}, frozenset()
         elif step.card.head == "setplot" and words:
             step.needs |= self._selector() if words[0] in ("previous", "next") else set()
             self.memory.select(words[0].strip("{}"), step)
@@ -313,7 +313,7 @@ class Machine:
         text = expanded(output.expression, self.surroundings.functions, written.place)
         text, plain = self.memory.substituted(safe_expression(Card(text, written.place)), reads)
         is_known = self._evaluate(plain, written, reads) is not None
-        if not is_known and (reads.analyses or (reads.asks_a_device and self.last_analysis)):
+        if not is_known and (reads.analyses or (reads.devices and self.last_analysis)):
             step = self._record(written, Card(f"print {text}", written.place), reads)
             step.needs |= self._selector()
             bare = self.memory.find(plain.replace("{", "").replace("}", ""))
@@ -363,9 +363,12 @@ class Machine:
             signature = hash((shape, *reads.signatures))
         step = Step(written, resolved, self.passes, reads.steps, signature=signature)
         step.analyses = frozenset(reads.analyses)
-        if reads.asks_a_device:
-            step.needs.update(self.circuit.values())
-            step.analyses |= self.last_analysis if opening(resolved).head not in ALTERS else set()
+        if reads.devices:
+            changes = [s for target, s in self.circuit.items() if target[1] in reads.devices]
+            step.needs.update(changes)
+            # A device is asked for a result, or else for what an earlier pass has left on it.
+            if step.card.head not in ALTERS or any(s.passes != self.passes for s in changes):
+                step.analyses |= self.last_analysis
         self.steps.append(step)
         return step
 
@@ -394,7 +397,8 @@ class Machine:
             (self.pending if target[0] == "param" else self.circuit)[target] = step
 
 
-def _targets(card: Card) -> list[Target]:
+def targets_of(card: Card) -> list[Target]:
+    """What a command changes of the circuit."""
     if card.head in ("set", "option"):
         names = (name for name, _ in settings_in(card.text))
         return [("option", name) for name in names if CIRCUIT_OPTION.fullmatch(name)]

@@ -47,7 +47,7 @@ class Reads:
     steps: set[Step] = field(default_factory=set)
     analyses: set[Step] = field(default_factory=set)
     signatures: list[int] = field(default_factory=list)
-    asks_a_device: bool = False
+    devices: set[str] = field(default_factory=set)
 
     def add(self, binding: Binding, *, is_filled_in: bool = False) -> None:
         self.signatures.append(binding.signature)
@@ -152,8 +152,9 @@ class Memory:
             return self.tables[name] if index is None else element(self.tables[name], index)
         plot, bare = self._home(name)
         if (binding := plot.vectors.get(bare)) is None:
-            reads.asks_a_device |= name.startswith("@")
-            if name != UNKNOWN:
+            if name.startswith("@"):
+                reads.devices.add(name[1:].partition("[")[0])
+            elif name != UNKNOWN:
                 reads.add(plot.signals)
             return None
         reads.add(binding)
@@ -207,7 +208,7 @@ class Memory:
             reads.steps |= own.steps
             reads.analyses |= own.analyses
             reads.signatures += own.signatures
-            reads.asks_a_device |= own.asks_a_device
+            reads.devices |= own.devices
         return text, binding.is_plot
 
     def _variable(self, name: str) -> Binding:

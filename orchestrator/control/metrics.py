@@ -194,12 +194,8 @@ class ScriptWriter:
         looped = {card for loop in _real_loops(statement, step) for card in flattened(loop.body)}
         counters = {name for card in looped for name in written_by(card)}
         summed = {o.name for card in lines for o in outputs_of(card) if o.how == "summed"}
-        shown = {
-            output.expression
-            for card in lines
-            for output in outputs_of(card)
-            if output.how == "printed" or (output.how == "stored" and not _walks(card, counters))
-        }
+        assigned = {name for card in lines for name in written_by(card)}
+        shown = {o.expression for card in lines for o in outputs_of(card) if o.how == "printed"}
         is_repeated = any(map(self._part.is_repetition, step.passes))
         names: dict[str, str] = {}
 
@@ -216,21 +212,17 @@ class ScriptWriter:
         def with_results(card: Card) -> list[Card]:
             written, before, after = step.origins.get(card, card), [], []
             for output, own in zip(outputs_of(card), outputs_of(written), strict=False):
-                is_bare = any(output.expression in written_by(each) for each in lines)
-                is_once = card not in looped or output.how == "stored"
-                if output.expression in shown and is_once and not is_bare:
+                is_kept = output.how == "stored" and not _walks(card, counters)
+                is_new = output.expression in shown - assigned and card not in looped
+                if is_kept or is_new:
                     name = named(name_for(own), True, _readout(step, written, own.expression))
-                    before.append(Card(f"{METRIC} {name} = {output.expression}", card.place))
+                    before.append(Card(f"{METRIC} {name} = ({output.expression})", card.place))
             let = assignment(card.text)
             is_result = card.head == "meas" or (let and let.index is None and "$" not in let.name)
             for name in written_by(card) if is_result else ():
-                is_counter = name in summed and (is_repeated or card in looped)
-                if name in shown and not (is_counter and is_repeated and card not in looped):
-                    is_prominent = True
-                elif is_counter and is_repeated and card not in looped:
-                    continue
-                else:
-                    is_prominent = card not in looped
+                if name in summed and is_repeated and card not in looped:
+                    continue  # a tally of the passes
+                is_prominent = name in shown or card not in looped
                 # The value that the statement leaves, which need not be this line's.
                 readout = _readout(step, written, name, is_after=True)
                 own_name = named(name, is_prominent, readout)
@@ -285,5 +277,5 @@ def _real_loops(statement: Statement, step: Step) -> list[Loop]:
 
 def _walks(store: Card, counters: Collection[str]) -> bool:
     """Whether a line stores to another place in each pass."""
-    target = store.text.partition("=")[0].removeprefix("let ")
-    return not names_in(target).isdisjoint(counters)
+    place = re.sub(r"^let [^\[$]*", "", store.text.partition("=")[0])
+    return not names_in(place).isdisjoint(counters)

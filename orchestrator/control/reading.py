@@ -17,7 +17,7 @@ from orchestrator.control.conditions import (
 from orchestrator.control.draws import RANDOM_CALL, Macro
 from orchestrator.control.loops import Choice, corners_of, differences, pass_signature
 from orchestrator.control.metrics import Script, ScriptWriter
-from orchestrator.control.sample import BlockDraw, Slice, as_parameter, draws_of
+from orchestrator.control.sample import BlockDraw, Slice, as_parameters, draws_of
 from orchestrator.control.stepping import Stepping, stepping
 from orchestrator.control.steps import TEMPERATURE, Step, Target, Visit
 from orchestrator.control.syntax import Block, Loop, flattened, parse_block, simulates, written_by
@@ -108,8 +108,7 @@ def read_testbench(deck: Deck, study: Study, corner: Corner) -> BlockReading:
     numbered = _NUMBERED_PLOT.search(" ".join([lines, *wanted] if not is_plain else [lines]))
     kept = part.steps(wanted, keeps_numbers=numbered is not None)
     draws, parameters = draws_of(kept, tracer.machine.memory.register)
-    first = next(at for at, step in enumerate(kept) if step.simulates)
-    written = {step: card for step in kept[:first] if (card := as_parameter(step, kept[first]))}
+    written = as_parameters(kept)
     writer = ScriptWriter(
         part, [s for s in kept if s not in written], surroundings.nodes, is_plain=is_plain
     )

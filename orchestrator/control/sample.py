@@ -141,10 +141,10 @@ def _without_idle_resets(steps: list[Step]) -> list[Step]:
     parameter. What it undoes before the first analysis is left out instead.
     """
     analyses = [at for at, step in enumerate(steps) if step.simulates]
-    first, last = (analyses[0], analyses[-1]) if analyses else (len(steps), -1)
+    first, last = analyses[0], analyses[-1]
     in_force = {change for at in analyses for change in (steps[at].circuit or {}).values()}
     before = [at for at, step in enumerate(steps[:first]) if step.card.head == "reset"]
-    kept, is_changed = list[Step](), False
+    kept, is_changed, written = list[Step](), False, as_parameters(steps)
     for at, step in enumerate(steps):
         if step.card.head == "reset":
             kept += [step] * (is_changed and at < last)
@@ -153,17 +153,20 @@ def _without_idle_resets(steps: list[Step]) -> list[Step]:
             continue
         else:
             kept.append(step)
-            is_changed |= bool(step.changes) and not (
-                at < first and as_parameter(step, steps[first])
-            )
+            is_changed |= bool(step.changes) and step not in written
     return kept
 
 
-def as_parameter(step: Step, first_analysis: Step) -> Card | None:
-    """The `.param` card that stands for an `alterparam` in force from the first analysis on."""
-    found = _REDEFINITION.fullmatch(step.card.text)
-    is_in_force = step in (first_analysis.circuit or {}).values()
-    return Card(f".param {found[1]}", step.card.place) if found and is_in_force else None
+def as_parameters(steps: Sequence[Step]) -> dict[Step, Card]:
+    """The `alterparam`s that hold from the first analysis on, each as a `.param` card."""
+    first = next(at for at, step in enumerate(steps) if step.simulates)
+    later = {target for step in steps[first:] for target in step.changes}
+    return {
+        step: Card(f".param {found[1]}", step.card.place)
+        for target, step in (steps[first].circuit or {}).items()
+        if step in steps and (found := _REDEFINITION.fullmatch(step.card.text))
+        if not (target in later and "sy_draw" in found[1])  # `alterparam` finds no random one
+    }
 
 
 def draws_of(steps: Sequence[Step], register: Register) -> tuple[list[BlockDraw], list[Card]]:

@@ -132,8 +132,8 @@ class Tracer:
                 continue
             if draws_anything(flattened([loop]), self.machine.macros):
                 raise InputError(
-                    "this loop draws anew in each pass, and how many passes it makes cannot be "
-                    "told beforehand; draw before the loop, or give it a fixed count",
+                    "this loop draws anew in each pass, but its passes build on each other or on "
+                    "results; draw before the loop, or start each pass with `reset`",
                     loop.card.place,
                 )
             if simulates(loop):

@@ -33,8 +33,9 @@ from orchestrator.spice.program import (
     safer_options,
     with_options,
 )
-from orchestrator.spice.protocol import Job, Stage
+from orchestrator.spice.protocol import Job, Stage, Vector
 from orchestrator.spice.reference import SET_UP, Reference
+from orchestrator.spice.restoring import obstacle_among, restorations
 from orchestrator.spice.slots import Slots, escaped
 from orchestrator.spice.supervisor import Detail, Supervisor
 from orchestrator.spice.template import Lines, deck_text, write_template
@@ -87,6 +88,7 @@ class Assembler:
         voltages = self._operating_points(bench, nominal, weak)
         stages, reads, watched = self._reading(bench, metrics, voltages, weak, nominal)
         alters = alterations(self.top, self.slots)
+        self._put_back(bench, alters)
         hints = _node_sets(voltages) if study.solver.warm_start else []
         program = Program(
             formula=formula_of(list(self.slots.columns)),
@@ -146,6 +148,29 @@ class Assembler:
             if metrics or not has_more:
                 break
         return bench, metrics, nominal, notes
+
+    def _put_back(self, bench: Testbench, alters: Alterations) -> None:
+        """Start the commands of the in-place engine with those that undo the testbench's."""
+
+        def on_a_fresh_load(stage: Stage) -> dict[str, Vector]:
+            job = Job(deck_text(self.lines), (stage,), detail="whole")
+            row = np.array([[node.nominal for node in self.slots.columns]])
+            answers = self.simulator.run(job, row, self.reference.timeout)
+            return {} if answers.failures else answers.details[0].plots[0]
+
+        if alters.obstacle or not bench.lasting:
+            return
+        card = obstacle_among(bench.lasting, bench.sequence)
+        old = (
+            None
+            if card
+            else restorations(bench.lasting, self.reference.temperature, on_a_fresh_load)
+        )
+        if old is None:
+            card = card or bench.lasting[0]
+            alters.obstacle = f"{card.place}: '{card.text}' changes the circuit between analyses"
+        else:
+            alters.commands[:0] = map(escaped, old)
 
     def _stages(self, bench: Testbench) -> list[Stage]:
         stages = []

@@ -116,7 +116,7 @@ class Library:
             raise SpentError(cause_in(self.complaints()))
 
     def _run_stage(self, stage: Stage, row: Sequence[float]) -> None:
-        commands = stage.commands.format(*row).encode().splitlines()
+        commands = [*filter(None, stage.commands.format(*row).encode().splitlines())]
         start = len(self._printed)
         if stage.kind == "analysis":
             before = self._library.ngSpice_CurPlot()

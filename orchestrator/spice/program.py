@@ -1,5 +1,6 @@
 """A compiled circuit as plain data: all that it takes to simulate any sample, on any engine."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -14,6 +15,8 @@ Engine = Literal["in-place", "reload", "batch"]
 
 ANOTHER_START = "option noopiter"
 """Finds the operating point by gmin stepping, not by Newton's method from zero."""
+
+_RESET = re.compile(r"^reset$", re.MULTILINE)
 
 
 def safer_options(deck: str) -> str:
@@ -68,7 +71,10 @@ class Program:
     def in_place(self) -> Job:
         deck = self.filled(self.nominal_row()[0]).removesuffix(".end")
         cards = "\n".join([*self.early_stop, ".end"])
-        return Job(deck + cards, (*self.alters, *self.stages), resident=True)
+        # The commands that start a sample also do all that a `reset` within it would.
+        start = "\n".join(stage.commands for stage in self.alters if stage.kind == "strict")
+        stages = (s._replace(commands=_RESET.sub(lambda _: start, s.commands)) for s in self.stages)
+        return Job(deck + cards, (*self.alters, *stages), resident=True)
 
 
 def with_options(stages: Sequence[Stage], options: str) -> tuple[Stage, ...]:

@@ -178,8 +178,6 @@ def choose_engine(comparer: Comparer, engine: str) -> tuple[Engine, Program, lis
     if engine == "reload":
         return "reload", program, []
     obstacle = assembly.alterations.obstacle
-    if card := assembly.bench.changes_circuit:
-        obstacle = f"{card.place}: '{card.text}' changes the circuit between analyses"
     for attempt in dict.fromkeys([program.early_stop, ()]) if obstacle is None else ():
         candidate = replace(program, early_stop=attempt)
         what = _in_place_difference(comparer, candidate)

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from orchestrator.control.commands import targets_of
 from orchestrator.control.draws import DRAW
 from orchestrator.control.metrics import DISTORTION, MEASURES, METRIC
 from orchestrator.control.syntax import (
@@ -49,7 +50,6 @@ _OPERATOR_WORDS = ("gt", "ge", "lt", "le", "eq", "ne", "and", "or", "not")
 _DRAWN = re.compile(rf"\{{({DRAW.pattern})\}}")
 _OF_THE_SPECTRUM = re.compile(r"[io]noise_spectrum|frequency")
 _ONE_FREQUENCY = re.compile(r" (?:lin|dec|oct) \S+ (\S+) \1( |$)")
-_FRONT_END_SETTING = re.compile(r"(un)?set (?!temp|tnom|gmin|\w+tol|method|scale)")
 _UNSET = "vector(2)"
 """Stands for no value, as a result has one element."""
 
@@ -136,8 +136,8 @@ class Testbench:
         self.plots = [Plot(None, [])]
         self.results: dict[str, Result] = {}
         self.hidden = set(hidden)
-        self.changes_circuit: Card | None = None
-        """A command whose effect would last into the next sample."""
+        self.lasting: list[Card] = []
+        """The commands whose effect on the circuit the next sample would see."""
         self.aliases: set[str] = set()
         """Vectors that carry the user's own names."""
         self.drawn: dict[str, Node] = {}
@@ -158,6 +158,10 @@ class Testbench:
             sequence.insert(sequence.index(first), added)
         self.sequence = sequence
         self._destroys = any(card.head == "destroy" for card in sequence)
+        # Else a change before the first analysis is simply made again in each sample.
+        self._needs_a_clean_start = any(
+            card.head == "reset" or "@" in card.text.partition("=")[2] for card in sequence
+        )
         _refuse_stale_parameters(sequence, cards, scope)
         measures = [c for c in cards if c.head == ".meas" and len(c.words) > 1]
         self._last = {_kind(card): card for card in sequence}
@@ -239,12 +243,14 @@ class Testbench:
             current.commands.append([f"let {result.vector} = {self._alias(indexed[1])}"])
             self._name(result, aliased=False)
         current.settled_by = None
-        if card.head in ("reset", "alterparam") or self.has_simulated:
+        is_undone = self._needs_a_clean_start and (card.head[:5] == "alter" or "temp" in card.names)
+        if card.head in ("reset", "alterparam") or self.has_simulated or is_undone:
             self._note_change(card)
 
     def _note_change(self, card: Card) -> None:
-        if card.head in CHANGES and not _FRONT_END_SETTING.match(card.text):
-            self.changes_circuit = self.changes_circuit or card
+        is_setting = card.head in ("set", "unset", "option")
+        if card.head in CHANGES and (not is_setting or targets_of(card) or "scale" in card.names):
+            self.lasting.append(card)
 
     def _add_shown(self, card: Card) -> None:
         name, text = _named(card)

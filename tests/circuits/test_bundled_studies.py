@@ -8,6 +8,7 @@ pytestmark = pytest.mark.ngspice
 
 VARIABLES = {
     "diff_pair": 10,
+    "comparator_offset": 11,
     "sense_amp": 68,
     "sense_amp_revised": 68,
     "sense_amp_large": 536,

@@ -89,7 +89,7 @@ def test_shell_is_named_and_cannot_be_smuggled_in(tmp_path):
 def test_changes_between_analyses_do_not_leak_into_the_next_sample():
     control = ".control\nrun\nlet before = v(b)\nalter r2 3k\nrun\nlet after = v(b)\n.endc\n.op"
     model = compiled(RAMP + control, metrics={"step": "after - before"}, **VARIED)
-    assert model.about.engine == "reload"
+    assert model.about.engine == "in-place"
     np.testing.assert_allclose(model.simulate(np.zeros((2, 1))).values, [[0.25, 0.5, 0.75]] * 2)
 
 
@@ -135,3 +135,32 @@ def test_a_line_that_ngspice_rejects_is_named_in_the_users_own_file(tmp_path, ca
     (tmp_path / "part.inc").write_text(f"* comment\n\n{card}\n")
     with pytest.raises(InputError, match=r"part\.inc:3: ngspice rejects"):
         compiled(tmp_path / "deck.cir", engine=engine)
+
+
+@pytest.mark.parametrize("top", [1.2, -1.2])
+def test_the_functions_of_a_measure_are_those_of_a_parameter(top):
+    formulas = ["asin(a/2)", "acos(a/2)", "atanh(a/2)", "asinh(a)", "acosh(a*a)", "(3.7*a)%2"]
+    formulas += ["a**0.5", "a^3", "nint(3*a)"]
+    cards = f"v1 out 0 {top}\n.tran 1n 2n\n.meas tran a find v(out) at=1n\n"
+    cards += "".join(f".meas tran m{n} param='{text}'\n" for n, text in enumerate(formulas))
+    theirs = {name: v[0] for name, v in ngspice_prints(f"t\n{cards}.end").items()}
+    nominal = compiled(cards).about.nominal
+    assert len(nominal) == 10 and nominal == pytest.approx({n: theirs[n] for n in nominal}, 1e-5)
+
+
+def test_a_noise_metric_may_be_of_the_spectrum():
+    cards = "v1 in 0 dc 0 ac 1\nr1 in out 1k\nc1 out 0 1n\n.noise v(out) v1 dec 20 1 1g"
+    model = compiled(cards, metrics={"total": "onoise_total", "spot": "onoise_spectrum[0]"})
+    kt = 1.380649e-23 * 300.15
+    expected = {"total": (kt / 1e-9) ** 0.5, "spot": (4 * kt * 1e3) ** 0.5}
+    assert model.about.nominal == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize("engine", ["auto", "batch"])
+def test_distortion_in_every_sample(engine):
+    cards = "v1 in 0 sin(0 {top} 1k)\nb1 out 0 v=v(in)+0.1*v(in)*v(in)\n.param top=1\n.tran 1u 2m"
+    model = compiled(f"{cards}\n.four 1k v(out) v(in)", engine=engine, **VARIED)
+    z = np.linspace(-2, 2, 12)
+    values = model.simulate(z[:, None]).values
+    np.testing.assert_allclose(values[:, 0], 5 * (1 + 0.1 * z), rtol=1e-3)
+    assert model.about.metrics == ("thd_v_out", "thd_v_in") and (values[:, 1] < 0.01).all()

@@ -55,7 +55,6 @@ DECKS = {
     "a nodeset": f"{DIVIDER}.nodeset v(out)={{p}}\n{OP}",
 }
 SLOWER = {
-    "plots renumbered by destroy": "reload",
     "fourier": "batch",
     "a nodeset": "reload",
     "a constant behavioural source": "reload",

@@ -1,0 +1,65 @@
+"""The study that `init` writes."""
+
+import pytest
+
+import orchestrator
+from orchestrator.errors import InputError
+
+pytestmark = pytest.mark.ngspice
+
+DIVIDER = "* divider\nv1 in 0 2 ac 1\nr1 in out 1k\nr2 out 0 1k\n"
+
+
+def started(folder, deck, **files):
+    for name, text in {"deck.cir": deck, **files}.items():
+        (folder / name.replace("_", ".")).write_text(text)
+    path = orchestrator.init(folder / "deck.cir").path
+    return path, orchestrator.check(path)
+
+
+def nominal(found):
+    return next(iter(found.corners.values())).nominal
+
+
+def test_a_placeholder_is_warned_of_until_it_is_changed(tmp_path):
+    path, found = started(tmp_path, DIVIDER)
+    assert nominal(found) == pytest.approx({"v_out": 1, "i_v1": -1e-3})  # v(in) cannot vary
+    summary = orchestrator.run(path, tmp_path / "run", samples=5, jobs=1).summary
+    assert any("placeholder" in text for text in summary.warnings)
+    path.write_text(path.read_text().replace("value: 1%", "value: 2%"))
+    assert not orchestrator.check(path).warnings
+
+
+def test_nothing_is_invented_inside_a_macromodel(tmp_path):
+    part = ".subckt amp a y\nr1 a 0 1meg\ne1 m 0 a 0 2\nr2 m y 10\n.ends\n"
+    own = ".subckt load a\nr1 a 0 1k\n.ends\nx1 out y amp\nx2 y load\n"
+    _, found = started(tmp_path, f"{DIVIDER}.include amp.lib\n{own}", amp_lib=part)
+    assert {variable.device for variable in found.variables} == {"r1", "r2", "x2"}
+
+
+def test_the_section_with_mismatch_is_taken(tmp_path):
+    library = (
+        ".lib typ\n.param load=1k\n.endl\n.lib typ_mismatch\n.param load=agauss(1k,9,1)\n.endl\n"
+    )
+    deck = DIVIDER.replace("r2 out 0 1k", "r2 out 0 {load}\n.lib parts.lib typ")
+    _, found = started(tmp_path, deck, parts_lib=library)
+    assert [v.name for v in found.variables] == ["r2.load"] and not found.study.variation.devices
+
+
+def test_each_print_keeps_the_analysis_that_it_follows(tmp_path):
+    block = "op\nprint v(out) v(in)\nalter v1 4\nop\nprint v(out) > out.txt\nac dec 2 1 10\n"
+    block += 'let gain = db(v(out))\nplot gain xlimit 1 10 title "a b"\nwrdata f.csv v(out)'
+    _, found = started(tmp_path, f"{DIVIDER}.control\n{block}\n.endc")
+    expected = {"v_out": 1, "v_out_2": 2, "peak_gain": -6.0206, "peak_out_3": 0.5}
+    assert nominal(found) == pytest.approx(expected, rel=1e-4)
+
+
+def test_print_cards_name_what_is_measured(tmp_path):
+    _, found = started(tmp_path, f"{DIVIDER}.dc v1 0 4 1\n.op\n.print dc v(out) v(in)\n")
+    assert nominal(found) == {"peak_out": pytest.approx(2)}
+
+
+def test_no_study_is_written_for_a_deck_that_does_not_run(tmp_path):
+    with pytest.raises(InputError, match=r"deck\.cir:5"):
+        started(tmp_path, f"{DIVIDER}d1 out 0 nomodel\n")
+    assert not list(tmp_path.glob("*.yaml"))
