@@ -84,6 +84,8 @@ def read_testbench(deck: Deck, study: Study, corner: Corner) -> BlockReading:
     given = conditions_of(study, corner)
     surroundings = _surroundings(deck, top, cards, given)
     tracer = Tracer(_with_an_analysis(block, deck), surroundings, forced)
+    if not any(step.simulates for step in tracer.machine.steps):  # they stand in a dead branch
+        tracer = Tracer((*block, Card("run", deck.place)), surroundings, forced)
     steps = tracer.machine.steps
     wanted = {name.lower() for name in study.specs.keys() - study.metrics.keys()}
     wanted.update(NAME.findall(" ".join(study.expressions.values()).lower()))

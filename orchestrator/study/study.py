@@ -96,7 +96,7 @@ class Study(Section):
         dict[str, Literal["monte-carlo", "corners", "sweep"]], BeforeValidator(_with_text_keys)
     ] = Field(
         default_factory=dict,
-        description="How to read a [loop](testbenches.md#loops) or a `.step`, by its line number or "
+        description="How to read a [loop](testbenches.md#loops) or a `.step`, by its line or "
         "`FILE:LINE`. By default, by what differs between its passes.",
     )
     corners: Annotated[dict[str, Corner], BeforeValidator(expand_corners)] = Field(
