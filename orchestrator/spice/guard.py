@@ -14,7 +14,7 @@ from orchestrator.errors import InputError
 from orchestrator.netlist.control import HARMLESS, NOT_A_SETTING
 from orchestrator.spice.protocol import Job
 
-_QUERIES = ("print", "echo", "show", "showmod", "rusage")
+_QUERIES = ("print", "echo", "show", "showmod", "rusage", "devhelp", "oldhelp")
 _NAMES_VARIABLES = ("set", "option", "foreach", "strcmp")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 _QUOTED_NAME = re.compile(r"\"[^\"'${]*\"|(?<= )'[a-z][^\"'${ ]*'(?= )")

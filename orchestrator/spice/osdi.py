@@ -49,8 +49,7 @@ def modules_used(deck: Deck) -> dict[str, Place]:
 def with_libraries(deck: Deck, modules: Mapping[str, Place]) -> Deck:
     """The deck, loading the libraries that its `modules` need and that it does not load itself."""
     for module, place in modules.items():
-        loaded = (Path(c[5:].strip("'")) for c in deck.settings if c.startswith("osdi "))
-        if any(_defines(library, module) for library in loaded):
+        if any(_defines(library, module) for library in _loaded(deck)):
             continue
         nearby = [*_libraries_near(place), *_libraries_near(deck.place)]
         installed = (path for copy in copies(IHP, pdk_roots()) for path in copy.files("*.osdi"))
@@ -79,10 +78,10 @@ def require_modules(modules: Mapping[str, Place], deck: Deck, kind: Kind) -> Non
         needs = f"{module} is a Verilog-A model"
         if lacks_osdi(kind):
             raise SimulationError(f"{needs}, and {NO_OSDI}", place)
-        for command in deck.settings:
-            if command.startswith("osdi ") and _defines(Path(command[5:].strip("'")), module):
-                said = " ".join(_printed(kind, (), command).split("Error")[1:2]).strip()
-                raise SimulationError(f"{needs}, whose library ngspice cannot load: {said}", place)
+        for library in _loaded(deck):
+            if _defines(library, module):
+                cause = f"ngspice cannot load {library}; compile it again on this machine"
+                raise SimulationError(f"{needs}, and {cause}", place)
         advice = "compile it with OpenVAF, and put the .osdi file beside this one"
         if module in _IHP_MODULES:
             advice = "`spiceyield pdk install ihp` compiles IHP's"
@@ -92,8 +91,12 @@ def require_modules(modules: Mapping[str, Place], deck: Deck, kind: Kind) -> Non
 def lacks_osdi(kind: Kind = "library") -> bool:
     """Whether there is an ngspice, and it cannot load OSDI libraries."""
     with suppress(SimulationError):
-        return "osdi: no such command" in _printed(kind, (), "osdi none")
+        return "no help for osdi" in _printed(kind, (), "oldhelp osdi")
     return kind == "library" and lacks_osdi("batch")
+
+
+def _loaded(deck: Deck) -> list[Path]:
+    return [Path(command[5:].strip("'")) for command in deck.settings if command[:5] == "osdi "]
 
 
 def _libraries_near(place: Place) -> Iterator[Path]:
