@@ -19,7 +19,12 @@ from orchestrator.study.methods import Method
 
 STORE = Path("build/rare")
 CONFIDENCE = 0.995
-CIRCUITS = {"sense_amp_large_tuned": "margin", "sram_bit_cell": "read_snm", "gf180_ota": "offset"}
+CIRCUITS = {
+    "sram_bit_cell": "read_snm",
+    "sense_amp_large_tuned": "margin",
+    "sram_high_sigma": "margin",
+    "gf180_ota": "offset",
+}
 """Each study, and the metric whose limits are loosened."""
 BUDGETS = {"high-sigma": 5000, "min-norm": 5000, "subset": 20_000, "scaled-sigma": 10_000}
 
@@ -43,7 +48,7 @@ def shown(failure):
 
 
 def widened(failure):
-    """From 95% to `CONFIDENCE`; every method's interval is symmetric in the logarithm."""
+    """From 95% to `CONFIDENCE`; every method's interval is about symmetric in the logarithm."""
     if not failure.low:
         return failure
     power = ndtri((1 + CONFIDENCE) / 2) / ndtri(0.975)
@@ -90,15 +95,18 @@ def compare(label, problem, budgets, brute=None):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help="by default all; gf180_ota needs PDK_ROOT")
+    parser.add_argument("--methods", nargs="+", choices=BUDGETS, default=list(BUDGETS))
+    parser.add_argument("--plain", type=int, default=10_000, help="samples of brute force")
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--quick", action="store_true", help="the bit cell, on small budgets")
     arguments = parser.parse_args()
     names = [name for name in CIRCUITS if "PDK_ROOT" in os.environ or not name.startswith("gf180")]
-    budgets = {name: 2000 if arguments.quick else n for name, n in BUDGETS.items()}
+    budgets = {name: 2000 if arguments.quick else BUDGETS[name] for name in arguments.methods}
+    plain = 2000 if arguments.quick else arguments.plain
     for name in ["sram_bit_cell"] if arguments.quick else arguments.studies or names:
         print(f"\n| {name} | Simulations | Failure, 99.5% interval | |\n|---|--:|---|---|")
         with opened(name, jobs=arguments.jobs) as circuit:
-            loose, brute = loosened(circuit.problem, CIRCUITS[name], budgets["scaled-sigma"])
+            loose, brute = loosened(circuit.problem, CIRCUITS[name], plain)
             compare("moved", loose, {name: min(n, 5000) for name, n in budgets.items()}, brute)
             apart = compare("real", circuit.problem, budgets)
         print(f"\nPairs that do not overlap at the real limits: {apart or 'none'}")

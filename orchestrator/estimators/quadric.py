@@ -1,19 +1,29 @@
-"""A quadratic model of a margin, fitted so that a monotone distortion of the metric is harmless."""
+"""A sparse quadratic response surface of a margin.
+
+Its terms are chosen by orthogonal matching pursuit, as in Li's "Finding deterministic solution from
+underdetermined equation" (2010). A monotone distortion of the metric is undone first, and outliers,
+which belong to another way of failing or to the solver, are left out.
+"""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from orchestrator.arrays import Bools, Floats, Ints
+from orchestrator.estimators.monotone import informative, robust_spread, straightened
 from orchestrator.estimators.ridge import Regression, fit_effects
 from orchestrator.estimators.sigma import normal_scores
 from orchestrator.estimators.sparse import fit_sparse
 
 _LEAST_ROWS = 20
-_PAIRED = 14
+PAIRED = 14
 """How many variables may appear in products of two."""
 _ENOUGH = 2e-3
 """A share of the variance that adds under a tenth to the variance of six-sigma weights."""
+_HOPELESS = 0.3
+"""A fit that leaves this share is not worth the arithmetic of improving it."""
+_OUTLIER = 4.0
+"""In robust standard deviations of the residuals."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +93,16 @@ def fit_quadric(points: Floats, margins: Floats, hints: Floats) -> tuple[Quadric
     along = x @ directions
     features = np.hstack([features, along[:, first] * along[:, second]])
     best, response = _best_response(features, measured, scores, size)
+    for _ in range(2):
+        off = np.abs(best.residuals - np.median(best.residuals))
+        kept = off <= _OUTLIER * robust_spread(best.residuals)
+        if not _ENOUGH < best.unexplained < _HOPELESS or kept.all():
+            break
+        trimmed = _best_response(features[kept], measured[kept], scores[kept], size)
+        if trimmed[0].unexplained > best.unexplained / 2:
+            break
+        (best, response), features, measured = trimmed, features[kept], measured[kept]
+        scores = scores[kept]
     if not best.coefficients.any():
         return None
     linear, hinted, squares, products = np.split(
@@ -102,34 +122,32 @@ def fit_quadric(points: Floats, margins: Floats, hints: Floats) -> tuple[Quadric
     return quadric, best.unexplained
 
 
-def informative(margins: Floats) -> Bools:
-    """Which margins were measured, and are not one of many at the top or bottom of the range."""
-    usable: Bools = np.isfinite(margins)
-    if usable.any():
-        for end in margins[usable].min(), margins[usable].max():
-            if np.count_nonzero(margins == end) > 2:
-                usable &= margins != end
-    return usable
-
-
 def _best_response(
     features: Floats, margins: Floats, scores: Floats, size: int
 ) -> tuple[Regression, Floats]:
-    """Of the margins and two monotone functions of them, the one that is fitted best."""
+    """Of the margins and some increasing functions of them, the one that is fitted best."""
 
     def fit(response: Floats) -> tuple[Regression, Floats]:
         return fit_effects(features, response, weak=size, enough=_ENOUGH), response
 
-    fits = [fit(margins / (np.abs(margins).max() or 1.0))]
-    if fits[0][0].unexplained > _ENOUGH:
-        fits.append(fit(scores))
-        if _ENOUGH < fits[1][0].unexplained < min(0.3, 3 * fits[0][0].unexplained):
-            # Scores are linear only in one Gaussian cloud. This bends them to what was fitted.
-            powers = np.vander(scores, 4)
-            fits.append(
-                fit(powers @ np.linalg.lstsq(powers, features @ fits[1][0].coefficients)[0])
-            )
-    return min(fits, key=lambda pair: pair[0].unexplained)
+    best = fit(margins / (np.abs(margins).max() or 1.0))
+    if best[0].unexplained > _ENOUGH:
+        best = min(best, fit(scores), key=lambda pair: pair[0].unexplained)
+    for _ in range(3):
+        if not _ENOUGH < best[0].unexplained < _HOPELESS:
+            break
+        # Linear terms first, or squares would go on standing in for the distortion.
+        used = np.flatnonzero(best[0].coefficients)
+        terms = features[:, used[used < size] if np.any(used < size) else used]
+        index = features @ best[0].coefficients
+        terms = (
+            np.column_stack([index, terms]) if 2 * terms.shape[1] < len(index) else index[:, None]
+        )
+        better = fit(straightened(margins, terms, best[1]))
+        if better[0].unexplained > 0.8 * best[0].unexplained:
+            break
+        best = better
+    return best
 
 
 def _pairs(features: Floats, response: Floats, hints: Floats) -> tuple[Floats, Ints, Ints]:
@@ -139,14 +157,14 @@ def _pairs(features: Floats, response: Floats, hints: Floats) -> tuple[Floats, I
     taken at different points differ in just the directions in which the margin bends.
     """
     size = hints.shape[1]
-    effects = fit_sparse(features, response, most=2 * _PAIRED).dense(features.shape[1])
+    effects = fit_sparse(features, response, most=2 * PAIRED).dense(features.shape[1])
     linear, hinted, squares = np.split(effects, [size, size + len(hints)])
     weight = np.abs(linear + hinted @ hints) + 3 * np.abs(squares)
     weight += 1e-6 * np.abs(hints).sum(axis=0)
-    chosen = np.argsort(-weight, kind="stable")[:_PAIRED]
+    chosen = np.argsort(-weight, kind="stable")[:PAIRED]
     variables = (np.arange(size)[:, None] == chosen).astype(float)
     _, strengths, basis = np.linalg.svd(hints, full_matrices=False)
-    basis = basis[strengths > 0.02][:_PAIRED] if size > _PAIRED else basis[:0]
+    basis = basis[strengths > 0.02][:PAIRED] if size > PAIRED else basis[:0]
     pairs = [np.triu_indices(len(chosen), 1), np.add(np.triu_indices(len(basis)), len(chosen))]
     first, second = np.hstack(pairs)
     return np.hstack([variables, basis.T]), first, second

@@ -1,7 +1,8 @@
 """Scaled-sigma sampling: count failures at enlarged sigmas, and extrapolate to the true ones.
 
-It needs only pass or fail, and no idea of where the failures lie. Its interval is wide, and less
-so with the fit of an earlier design as a prior (Sun and Li, 2015).
+The method is that of Sun, Li, Liu, Luo and Gu (2013). It needs only pass or fail, but assumes that
+the failures at enlarged sigmas are those that matter at the true ones, so it is cross-checked. Its
+interval is wide, and less so with the fit of an earlier design as a prior (Sun and Li, 2015).
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,17 +21,22 @@ from orchestrator.estimators.importance import relative_error
 from orchestrator.estimators.scale_fit import Counts, ScaleFit
 from orchestrator.methods.problem import Problem, Result
 from orchestrator.methods.rare.counting import count_failures
-from orchestrator.methods.rare.findings import Failures, Findings, nothing_failed
-from orchestrator.methods.rare.ledger import Ledger
+from orchestrator.methods.rare.cross_check import CrossCheck
+from orchestrator.methods.rare.diagnosis import Diagnosis, Failures, nothing_failed
 from orchestrator.methods.rare.scales import Scaler, choose_scales
+from orchestrator.methods.rare.simulator import Simulator
 from orchestrator.model import LEVELS, Variable
 from orchestrator.study.methods import Method
 
 _LARGEST_SCALE = 30
+_CHECK, _USUAL_CHECK = 0.25, 1000
+"""The share of the budget that the cross-check may take, and what it usually needs."""
 _SHARES = (0.4, 0.2, 0.2, 0.08, 0.12)
+"""Of the samples, from the smallest scale up. The smallest says most, but fails least often."""
 _BLIND = np.array([1.5, 2.5, 4.0, 7.0, 12.0])
 """The scales when the pilot saw too few failures to choose by."""
 _ROUND = 20_000
+"""The most samples between two looks at the precision."""
 
 
 def run(
@@ -44,36 +50,38 @@ def run(
     variant: str = "robust",
 ) -> Result:
     """`scaled` marks the variables to scale; by default all, at scales that a pilot chooses."""
-    ledger = Ledger(problem, samples)
-    findings = Findings(ledger)
+    simulator = Simulator(problem, samples)
+    diagnosis = Diagnosis(simulator)
     scaled = np.ones(len(problem.variables), dtype=bool) if scaled is None else scaled
-    scaler = Scaler(ledger, scaled)
+    scaler = Scaler(simulator, scaled)
     batch = int(np.clip(samples // 50, 30, 100))
     # Nothing else in this method shows the metrics under the true process.
     plain = scaler.draw([1.0], [int(np.clip(samples // 100, 50, 1000))])
     if scales is None and plain.failed.mean() > 0.15:
-        findings.warnings.append("Failure is not rare, so plain samples were counted instead.")
-        return count_failures(findings, precision)
+        diagnosis.warnings.append("Failure is not rare, so plain samples were counted instead.")
+        return count_failures(diagnosis, precision)
+    check = CrossCheck(simulator, max(int(_CHECK * samples), min(_USUAL_CHECK, samples // 2)))
     chosen = choose_scales(scaler, batch) if scales is None else np.unique(scales).astype(float)
-    normal = bool(scaled.all()) and not ledger.process.bounded.any()
+    normal = bool(scaled.all()) and not simulator.process.bounded.any()
     if chosen is not None or not normal or scaler.counts().failures.any():
-        counts = _sample(scaler, _BLIND if chosen is None else chosen, findings, precision)
+        counts = _sample(scaler, _BLIND if chosen is None else chosen, diagnosis, precision)
     else:
         counts = scaler.counts()
-    findings.details["scales"] = _points(counts)
+    diagnosis.details["scales"] = _points(counts)
     if np.count_nonzero(counts.failures) >= 3:
-        failure = _extrapolate(counts, findings, prior, variant)
-        _check_assumptions(counts, scaler, scaled, findings)
+        failure = _extrapolate(counts, diagnosis, prior, variant)
+        _check_assumptions(counts, scaler, scaled, diagnosis)
         failure = _capped(failure, _counted(scaler.counts()))
     elif normal and not scaler.counts().failures.any():
-        failure = nothing_failed(findings, counts.scales, counts.samples)
+        failure = nothing_failed(diagnosis, counts.scales, counts.samples)
     else:
-        findings.warnings.append(
+        diagnosis.warnings.append(
             "Too few scales saw a failure for a fit, so there is only an upper bound, from "
             "counting. Give larger 'scales' or more 'samples', or use high-sigma."
         )
         failure = _counted(scaler.counts())
-    return findings.result(failure, plain.samples, np.ones(len(plain)))
+    check.judge(diagnosis, failure)
+    return diagnosis.result(failure, plain.samples, np.ones(len(plain)))
 
 
 def options(method: Method, variables: Sequence[Variable]) -> dict[str, Any]:
@@ -130,11 +138,11 @@ def prior_of(details: Mapping[str, Any]) -> ScaleFit:
         raise InputError("the scaled-sigma fit of the prior run is damaged") from error
 
 
-def _sample(scaler: Scaler, scales: Floats, findings: Findings, precision: float) -> Counts:
-    ledger, failing = scaler.ledger, []
+def _sample(scaler: Scaler, scales: Floats, diagnosis: Diagnosis, precision: float) -> Counts:
+    simulator, failing = scaler.simulator, []
     shares = np.interp(np.linspace(0, 4, len(scales)), range(5), _SHARES)
     while True:
-        ends = np.rint(np.cumsum(shares / shares.sum()) * min(ledger.left, _ROUND)).astype(int)
+        ends = np.rint(np.cumsum(shares / shares.sum()) * min(simulator.left, _ROUND)).astype(int)
         trials = scaler.draw(scales.tolist(), np.diff(ends, prepend=0).tolist())
         # The two smallest scales are the most like the true process.
         lower = trials[: ends[1]]
@@ -142,57 +150,62 @@ def _sample(scaler: Scaler, scales: Floats, findings: Findings, precision: float
         counts = scaler.counts(scales[0], scales[-1])
         fitted = np.count_nonzero(counts.failures) >= 3
         error = relative_error(scale_fit.fit_scales(counts).at(1)) if fitted else np.inf
-        if not ledger.left or error <= precision:
+        if not simulator.left or error <= precision:
             break
     margins, errored = (np.concatenate(part) for part in zip(*failing, strict=True))
-    findings.account_for(Failures(margins, errored, np.ones(len(errored))))
+    diagnosis.account_for(Failures(margins, errored, np.ones(len(errored))))
     # Which spec fails most at enlarged sigmas says little of which does at the true ones.
-    del findings.details["shares"]
-    findings.diagnostics.update(failures=int(counts.failures.sum()), effective_samples=None)
+    del diagnosis.details["shares"]
+    diagnosis.diagnostics.update(failures=int(counts.failures.sum()), effective_samples=None)
     return counts
 
 
 def _extrapolate(
-    counts: Counts, findings: Findings, prior: ScaleFit | None, variant: str
+    counts: Counts, diagnosis: Diagnosis, prior: ScaleFit | None, variant: str
 ) -> Estimate:
     fit = scale_fit.fit_scales(counts)
     deviance, p_value = fit.misfit(counts)
     # The run's own fit, so that a chain of priors does not count the first design many times.
-    findings.details["fit"] = {
+    diagnosis.details["fit"] = {
         **dict(zip(("alpha", "beta", "gamma"), fit.coefficients.tolist(), strict=True)),
         "covariance": fit.covariance.tolist(),
         "deviance": deviance,
         "p_value": p_value,
     }
     if p_value is None:
-        findings.warnings.append("Three scales leave nothing to check the fit with; give five.")
+        diagnosis.warnings.append("Three scales leave nothing to check the fit with; give five.")
     elif p_value < 0.005:
-        findings.doubt(
+        diagnosis.doubt(
             f"the failure counts do not follow the scaled-sigma model (p = {p_value:.1g}), so its "
             "extrapolation is unsafe. Use high-sigma or subset."
         )
     if prior is not None:
-        fit = _informed(fit, prior, variant, findings)
-    findings.details["curve"] = [
+        fit = _informed(fit, prior, variant, diagnosis)
+    diagnosis.details["curve"] = [
         {"scale": scale, **asdict(fit.at(scale))}
         for scale in np.geomspace(1, counts.scales[-1], 40).tolist()
     ]
     return fit.at(1)
 
 
-def _informed(fit: ScaleFit, prior: ScaleFit, variant: str, findings: Findings) -> ScaleFit:
+def _informed(fit: ScaleFit, prior: ScaleFit, variant: str, diagnosis: Diagnosis) -> ScaleFit:
     chi2 = scale_fit.disagreement(fit, prior)
     used = variant == "paper" or chi2 <= scale_fit.CONFLICT
     without = asdict(fit.at(1))
-    findings.details["prior"] = {"variant": variant, "used": used, "chi2": chi2, "without": without}
+    diagnosis.details["prior"] = {
+        "variant": variant,
+        "used": used,
+        "chi2": chi2,
+        "without": without,
+    }
     if variant == "paper":
-        findings.doubt(
+        diagnosis.doubt(
             "the 'paper' variant ignores the error of the earlier design's fit, so its interval "
             "is too narrow. It is there for comparison; the default variant is not."
         )
         return scale_fit.with_published_prior(fit, prior)
     if not used:
-        findings.warnings.append(
+        diagnosis.warnings.append(
             f"The prior was dropped: the two designs' fits disagree (χ² = {chi2:.1f}, over "
             f"{scale_fit.CONFLICT}). The estimate is from this run alone."
         )
@@ -200,25 +213,25 @@ def _informed(fit: ScaleFit, prior: ScaleFit, variant: str, findings: Findings) 
     return scale_fit.with_prior(fit, prior)
 
 
-def _check_assumptions(counts: Counts, scaler: Scaler, scaled: Bools, findings: Findings) -> None:
-    bounded = findings.ledger.process.bounded
+def _check_assumptions(counts: Counts, scaler: Scaler, scaled: Bools, diagnosis: Diagnosis) -> None:
+    bounded = diagnosis.simulator.process.bounded
     if np.any(bounded & scaled):
-        findings.warnings.append(
+        diagnosis.warnings.append(
             f"{np.count_nonzero(bounded & scaled)} of the variables are bounded. Scaling crowds "
             "them towards their bounds and never beyond, which the model does not allow for."
         )
     if scaler.share_of(bounded | ~scaled) > 0.15:
-        findings.doubt(
+        diagnosis.doubt(
             "failure depends much on variables that are bounded or not scaled, while the model "
             "assumes that all that matters grows with the scale. Use high-sigma."
         )
     if counts.failures[counts.scales <= np.median(counts.scales)].sum() < 30:
-        findings.doubt(
+        diagnosis.doubt(
             "too few samples failed at the smaller scales to extrapolate from. Raise 'samples', "
             "or use high-sigma."
         )
     if counts.failures[0] > 0.1 * counts.samples[0] and counts.scales[0] > 1.2:
-        findings.doubt(
+        diagnosis.doubt(
             f"{counts.failures[0] / counts.samples[0]:.0%} of the samples fail at the smallest "
             "scale, which leaves too much to extrapolate. Add smaller 'scales', or leave them out."
         )

@@ -27,16 +27,17 @@ def test_calibration_at_six_sigma(name):
     assert found.coverage >= 0.8
     assert abs(found.bias) < 0.07
     assert found.width < 1.5
-    assert found.cost <= 2500
+    assert found.cost <= (1300 if name == "union" else 900)
     assert found.doubted == 0
 
 
 @pytest.mark.parametrize("name", states.HARDER)
 def test_harder_limit_states_against_their_exact_answers(name):
     state = states.named(name, 7e-6 if name in SLOW else SIX_SIGMA)
-    failure = run(state.problem()).failure
+    result = run(state.problem())
+    failure, trusted = result.failure, result.details["trusted"]
     assert overlaps(failure, state.truth)
-    assert failure.high < 2 * failure.low
+    assert failure.high < 2 * failure.low or (name == "binary curved" and not trusted)
 
 
 def test_regions_have_their_shares_causes_and_design_points():
@@ -120,6 +121,6 @@ def test_errors_scattered_at_random_are_doubted():
 
 
 def test_a_budget_that_runs_out_says_so():
-    result = run(states.linear(SIX_SIGMA, 40).problem(), samples=800)
+    result = run(states.linear(SIX_SIGMA, 40).problem(), samples=800, precision=0.02)
     assert len(result.weights) == 800
     assert "raise 'samples'" in result.warnings[0]

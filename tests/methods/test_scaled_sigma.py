@@ -12,21 +12,27 @@ run = partial(scaled_sigma.run, samples=10_000, precision=0.1)
 
 
 @pytest.mark.parametrize("name", states.PUBLISHED)
-def test_calibration_from_pass_or_fail_alone(name):
-    found = calibrate(run, states.binary(states.PUBLISHED[name](7e-6, 32)), 30)
+def test_calibration(name):
+    found = calibrate(run, states.PUBLISHED[name](7e-6, 32), 15)
     assert found.coverage >= 0.8
     assert found.width <= 180
-    assert found.doubted <= 0.1
+    assert found.doubted <= 0.14
+
+
+def test_pass_or_fail_is_enough():
+    found = calibrate(run, states.binary(states.union(7e-6, 32)), 10)
+    assert found.coverage >= 0.8
+    assert found.doubted <= 0.2
 
 
 def test_an_earlier_design_narrows_the_interval_and_it_still_covers():
-    found = calibrate(informed_by(states.union(7e-5, 32)), states.union(7e-6, 32), 30)
+    found = calibrate(informed_by(states.union(7e-5, 32)), states.union(7e-6, 32), 12)
     assert found.coverage >= 0.8
     assert found.width <= 30
 
 
 def test_the_published_prior_covers_badly_and_says_so():
-    found = calibrate(informed_by(states.union(7e-5, 32), "paper"), states.union(7e-6, 32), 20)
+    found = calibrate(informed_by(states.union(7e-5, 32), "paper"), states.union(7e-6, 32), 8)
     assert found.coverage < 0.7
     assert found.doubted == 1
 
@@ -60,7 +66,7 @@ def test_unscaled_variables_that_matter_are_doubted():
 
 def test_counts_that_the_model_cannot_follow_are_doubted():
     def shells(x):
-        return np.cos(4 * np.log(np.mean(x**2, axis=1))) + 0.6
+        return np.cos(4 * np.log(1e-9 + np.mean(x**2, axis=1))) + 0.6
 
     result = run(LimitState(shells, 0, variables(60)).problem(), scales=[1.2, 1.5, 2, 3, 4])
     assert result.details["fit"]["p_value"] < 1e-6

@@ -14,9 +14,10 @@ from orchestrator.estimators.ridge import fit_effects
 from orchestrator.estimators.sigma import normal_scores
 from orchestrator.methods.lines.plane import ParallelLines, Plane, VariateSpace, Widening, distinct
 from orchestrator.methods.lines.roots import Roots, find_roots
-from orchestrator.methods.rare.boundary import REACH, edge_along
-from orchestrator.methods.rare.ledger import Ledger, Search, Trials
+from orchestrator.methods.rare.boundary import REACH, crossing_along
 from orchestrator.methods.rare.region import Region
+from orchestrator.methods.rare.simulator import Search, Simulator, Trials
+from orchestrator.methods.rare.tilt import Tilt
 
 _LEAST_ROWS = 8
 _POOR_FIT = 0.75
@@ -34,7 +35,7 @@ class TriedPlane:
     """Whether some line passed again beyond its root, or failed before it."""
 
 
-def planes_from(pilot: Trials, ledger: Ledger, space: VariateSpace) -> list[Plane]:
+def planes_from(pilot: Trials, simulator: Simulator, space: VariateSpace) -> list[Plane]:
     """A plane for each limit that can be missed; none at all unless each of them has one."""
     guesses = [_fit_plane(pilot, limit, space) for limit in range(pilot.margins.shape[1])]
     for plane, margins in zip(guesses, pilot.margins.T, strict=True):
@@ -43,29 +44,34 @@ def planes_from(pilot: Trials, ledger: Ledger, space: VariateSpace) -> list[Plan
     planes = [plane for plane in guesses if plane and not _extrapolated(plane, pilot)]
     distant = [plane for plane in guesses if plane and _extrapolated(plane, pilot)]
     if distant:
-        nominal = ledger.simulate(np.zeros((1, space.process.size)))
+        nominal = simulator.simulate(np.zeros((1, space.process.size)))
         rays = [] if nominal.failed[0] else [_along_ray(p, nominal, space) for p in distant]
-        found = ledger.together(rays, until=ledger.spent + ledger.left // 2)
+        found = simulator.together(rays, until=simulator.spent + simulator.left // 2)
         if len(found) < len(rays):
             return []
         planes += filter(None, found or distant)
-    return with_mirrors(distinct(planes), ledger)
+    return with_mirrors(distinct(planes), simulator)
 
 
-def plane_of(region: Region, space: VariateSpace) -> Plane | None:
-    """The plane that touches a surveyed region at its design point."""
-    point, tilt = region.nearest.points[0], region.tilt
-    normal = -region.surface.gradient(point)
+def planes_of(region: Region, space: VariateSpace) -> list[Plane | None]:
+    """The planes that touch a region at its design points: two if it bends round a saddle."""
+    point, normal, tilt = region.nearest.points[0], region.normal, region.proposal()
     plane = space.plane(normal, float(normal @ point), region.limit)
+    if plane is None or not isinstance(tilt, Tilt):
+        return [plane]
     wide = (tilt.variances > 1.1) & ~tilt.axes[space.process.bounded].any(axis=0)
-    if plane is None or not wide.any():
-        return plane
+    if wide.sum() == 1 and abs((axis := tilt.axes[:, wide][:, 0]) @ (point - tilt.centre)) > 1.5:
+        other = point - 2 * axis * (axis @ (point - tilt.centre))
+        turned = normal - 2 * axis * (axis @ normal)
+        return [plane, space.plane(turned, float(turned @ other), region.limit)]
+    if not wide.any():
+        return [plane]
     # What the axes have along the normal would only add noise to the weights.
     across = tilt.axes[:, wide] - np.outer(plane.normal, plane.normal @ tilt.axes[:, wide])
     across[space.process.bounded] = 0
     extra = np.sqrt(np.minimum(tilt.variances[wide], _WIDEST) - 1)
     axes, sizes, _ = np.linalg.svd(across * extra, full_matrices=False)
-    return replace(plane, widening=Widening(axes, 1 + sizes**2))
+    return [replace(plane, widening=Widening(axes, 1 + sizes**2))]
 
 
 def _fit_plane(pilot: Trials, limit: int, space: VariateSpace) -> Plane | None:
@@ -101,19 +107,19 @@ def _extrapolated(plane: Plane, pilot: Trials) -> bool:
 
 
 def _along_ray(plane: Plane, nominal: Trials, space: VariateSpace) -> Search[Plane | None]:
-    edge = yield from edge_along(nominal, plane.normal, plane.offset, space.process)
-    if edge is None:
+    crossing = yield from crossing_along(nominal, plane.normal, plane.offset, space.process)
+    if crossing is None:
         return None
-    return space.plane(plane.normal, float(plane.normal @ edge.point), plane.limit)
+    return space.plane(plane.normal, float(plane.normal @ crossing.point), plane.limit)
 
 
-def with_mirrors(planes: list[Plane], ledger: Ledger) -> list[Plane]:
+def with_mirrors(planes: list[Plane], simulator: Simulator) -> list[Plane]:
     """One limit on a magnitude, such as abs(offset), is missed on both sides of the nominal."""
     mirrors = [plane.mirrored() for plane in planes if plane.offset > 0]
-    if not mirrors or len(mirrors) > ledger.left // 4:
+    if not mirrors or len(mirrors) > simulator.left // 4:
         return planes
     probes = np.array([(mirror.offset + 1) * mirror.normal for mirror in mirrors])
-    trials = ledger.simulate(ledger.process.normals(probes))
+    trials = simulator.simulate(simulator.process.normals(probes))
     new = trials.failed & (np.max([plane.beyond(trials.points) for plane in planes], axis=0) < 0)
     return distinct([*planes, *(m for m, found in zip(mirrors, new, strict=True) if found)])
 

@@ -19,8 +19,8 @@ from orchestrator.estimators.importance import mean_estimate, relative_error
 from orchestrator.methods.lines.direction import TriedPlane
 from orchestrator.methods.lines.plane import ParallelLines, Plane, VariateSpace
 from orchestrator.methods.lines.roots import Roots, find_roots
-from orchestrator.methods.rare.findings import Findings
-from orchestrator.methods.rare.ledger import Ledger, Search, Trials
+from orchestrator.methods.rare.diagnosis import Diagnosis
+from orchestrator.methods.rare.simulator import Search, Simulator, Trials
 
 # Roots are found only to a tolerance, from margins of six digits.
 _LEAST_ERROR = 0.002
@@ -125,11 +125,11 @@ def _pooled(strata: Sequence[LineTerms]) -> tuple[Floats, float, float]:
 def sample_lines(
     tried: Sequence[TriedPlane],
     space: VariateSpace,
-    findings: Findings,
+    diagnosis: Diagnosis,
     precision: float,
     rng: np.random.Generator,
 ) -> list[LineTerms]:
-    ledger = findings.ledger
+    simulator = diagnosis.simulator
     strata = [LineTerms(each.plane) for each in tried]
     # Fixed beforehand, since following the terms would bias them. The lesser planes are favoured.
     shares = np.array([each.plane.tail.probability for each in tried]) ** 0.7
@@ -137,14 +137,14 @@ def sample_lines(
     costs, wanted = np.array([each.cost for each in tried]), float(_FIRST_LINES)
     for stage in range(_STAGES):
         # Searches vary in cost, so some of the budget is held back for those that run long.
-        affordable = (0.8 * ledger.left - 4) / (shares @ costs)
+        affordable = (0.8 * simulator.left - 4) / (shares @ costs)
         lines = min(wanted, affordable, max(_MOST_CELLS // space.process.size, _FIRST_LINES))
         counts = np.maximum(np.floor(shares * lines), _LEAST_LINES if stage else 2).astype(int)
-        if stage and counts @ costs > 0.8 * ledger.left - 4:
+        if stage and counts @ costs > 0.8 * simulator.left - 4:
             break
-        _add_lines(strata, counts.tolist(), (counts * costs).tolist(), space, ledger, rng)
+        _add_lines(strata, counts.tolist(), (counts * costs).tolist(), space, simulator, rng)
         found, drawn = estimate(strata), sum(map(len, strata))
-        findings.trace(found)
+        diagnosis.trace(found)
         costs = np.array([max(stratum.simulations / len(stratum), 0.5) for stratum in strata])
         shortfall = max(
             (relative_error(found) / precision) ** 2,
@@ -161,10 +161,10 @@ def _add_lines(
     counts: Sequence[int],
     costs: Sequence[float],
     space: VariateSpace,
-    ledger: Ledger,
+    simulator: Simulator,
     rng: np.random.Generator,
 ) -> None:
-    planes, left = [stratum.plane for stratum in strata], ledger.left
+    planes, left = [stratum.plane for stratum in strata], simulator.left
 
     def search(stratum: LineTerms, count: int, cost: float) -> Search[None]:
         normals = rng.standard_normal((count, space.process.size))
@@ -172,41 +172,41 @@ def _add_lines(
         stratum.add(bundle, (yield from find_roots(bundle, int(left * cost / sum(costs)), rng)))
 
     searches = [search(*each) for each in zip(strata, counts, costs, strict=True)]
-    ledger.together(searches, until=ledger.samples)
+    simulator.together(searches, until=simulator.samples)
 
 
-def conclude(strata: Sequence[LineTerms], pilot: Trials, findings: Findings) -> Estimate:
+def conclude(strata: Sequence[LineTerms], pilot: Trials, diagnosis: Diagnosis) -> Estimate:
     found, effective = estimate(strata), effective_lines(strata)
     counted = clopper_pearson(int(pilot.failed.sum()), len(pilot), confidence=0.999)
     if found.estimate == 0:
-        findings.doubt("no line reached a failure. Use high-sigma or scaled-sigma.")
+        diagnosis.doubt("no line reached a failure. Use high-sigma or scaled-sigma.")
         found = replace(found, high=counted.high)
     elif found.high < counted.low or found.low > counted.high:
-        findings.doubt(
+        diagnosis.doubt(
             f"it contradicts the {pilot.failed.sum()} failures among {len(pilot)} plain samples. "
             "Use monte-carlo."
         )
         found = Estimate(found.estimate, min(found.low, counted.low), max(found.high, counted.high))
     elif effective < _LEAST_EFFECTIVE:
-        findings.doubt(
+        diagnosis.doubt(
             f"it rests on the equivalent of {max(effective, 1):.0f} lines, since the boundary is "
             "far from flat or its direction is poorly known. Raise 'samples', or use high-sigma."
         )
     if errors := sum(stratum.errors for stratum in strata):
-        findings.warnings.append(
+        diagnosis.warnings.append(
             f"{errors} points on the lines could not be simulated, and count as failures. If that "
             "also happens near the nominal, the estimate is too low."
         )
-    findings.diagnostics |= {"lines": sum(map(len, strata)), "effective_samples": effective}
-    findings.details["regions"] = sorted(
-        (_describe(stratum, found.estimate, findings.ledger) for stratum in strata),
+    diagnosis.diagnostics |= {"lines": sum(map(len, strata)), "effective_samples": effective}
+    diagnosis.details["regions"] = sorted(
+        (_describe(stratum, found.estimate, diagnosis.simulator) for stratum in strata),
         key=lambda region: -region["share"],
     )
     return found
 
 
-def _describe(stratum: LineTerms, total: float, ledger: Ledger) -> dict[str, Any]:
-    plane, problem = stratum.plane, ledger.problem
+def _describe(stratum: LineTerms, total: float, simulator: Simulator) -> dict[str, Any]:
+    plane, problem = stratum.plane, simulator.problem
     point = plane.design_point
     largest = np.argsort(-np.abs(point), kind="stable")[:_DEVIATIONS]
     return {

@@ -10,7 +10,7 @@ from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import normals
 from orchestrator.methods.line_sampling import from_plain_samples
 from orchestrator.methods.problem import Outcomes, Problem
-from orchestrator.methods.rare.ledger import Ledger, Trials
+from orchestrator.methods.rare.simulator import Simulator, Trials
 from orchestrator.study.methods import METHODS
 
 _LEAST = METHODS["line-sampling"].least
@@ -34,38 +34,40 @@ class Marginals:
 
 def sample_marginals(problem: Problem, samples: int) -> Marginals:
     """Spend `samples`. The plain ones are the first of a Monte Carlo run of that seed."""
-    ledger, limits = Ledger(problem, samples), problem.limits
+    simulator, limits = Simulator(problem, samples), problem.limits
     plain = round(_PLAIN_SHARE * samples)
-    pilot = _draw(ledger, plain)
-    margins = _drawn_up_to(plain, pilot.margins, ledger)
-    left, missed, warnings = ledger.left, list[Estimate | None]([None] * len(limits)), []
+    pilot = _draw(simulator, plain)
+    margins = _drawn_up_to(plain, pilot.margins, simulator)
+    left, missed, warnings = simulator.left, list[Estimate | None]([None] * len(limits)), []
     if left < _LEAST * len(limits):
         needed = round(_LEAST * len(limits) / (1 - _PLAIN_SHARE)) + 1
         warnings.append(f"line sampling needs {needed:,} samples, so the marginals were counted")
     elif not np.isnan(margins).any():
         for index, limit in enumerate(limits):
-            own = Ledger(_one_limit(problem, index, margins), plain + left // (len(limits) - index))
+            own = Simulator(
+                _one_limit(problem, index, margins), plain + left // (len(limits) - index)
+            )
             own.spent = plain  # the plain samples are numbered first
             missed[index], doubts = _line_sampled(own, index, pilot, margins)
             warnings += [f"{limit}: {doubt}" for doubt in doubts]
             left -= own.spent - plain
     # What the lines left over goes to the copula.
-    margins = _drawn_up_to(len(margins) + left, margins, ledger)
+    margins = _drawn_up_to(len(margins) + left, margins, simulator)
     if np.isnan(margins).any():
         # Lines would count such a sample against each limit, and the copula once more.
         return Marginals(margins, (None,) * len(limits), (_UNMEASURED,))
     return Marginals(margins, tuple(missed), tuple(warnings))
 
 
-def _draw(ledger: Ledger, count: int) -> Trials:
-    names = [variable.name for variable in ledger.problem.variables]
-    stop = ledger.spent + min(count, max(_MOST_CELLS // len(names), 200))
-    return ledger.simulate(normals(ledger.problem.seed, names, ledger.spent, stop))
+def _draw(simulator: Simulator, count: int) -> Trials:
+    names = [variable.name for variable in simulator.problem.variables]
+    stop = simulator.spent + min(count, max(_MOST_CELLS // len(names), 200))
+    return simulator.simulate(normals(simulator.problem.seed, names, simulator.spent, stop))
 
 
-def _drawn_up_to(count: int, margins: Floats, ledger: Ledger) -> Floats:
+def _drawn_up_to(count: int, margins: Floats, simulator: Simulator) -> Floats:
     while len(margins) < count:
-        margins = np.vstack([margins, _draw(ledger, count - len(margins)).margins])
+        margins = np.vstack([margins, _draw(simulator, count - len(margins)).margins])
     return margins
 
 
@@ -93,12 +95,12 @@ def _reversed(margins: Floats) -> Floats:
 
 
 def _line_sampled(
-    ledger: Ledger, index: int, pilot: Trials, margins: Floats
+    simulator: Simulator, index: int, pilot: Trials, margins: Floats
 ) -> tuple[Estimate | None, list[str]]:
     sign, own = _sign(margins[:, index]), pilot.margins[:, [index]]
     own = own if sign > 0 else _reversed(own)
     result = from_plain_samples(
-        replace(pilot, margins=own, failed=own[:, 0] < 0), ledger, _PRECISION
+        replace(pilot, margins=own, failed=own[:, 0] < 0), simulator, _PRECISION
     )
     if result is None:
         return None, ["no direction was found for lines, so its marginal was counted"]

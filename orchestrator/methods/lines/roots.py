@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.methods.lines.plane import ParallelLines
-from orchestrator.methods.rare.ledger import Search, Trials
+from orchestrator.methods.rare.simulator import Search, Trials
 
 _ROUNDS = 14
 # How much of a line's probability may hang on a last secant step, on a bracket that is then halved,

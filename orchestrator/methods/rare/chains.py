@@ -14,11 +14,14 @@ from orchestrator.arrays import Floats, Ints
 from orchestrator.estimators.binomial import clopper_pearson
 from orchestrator.estimators.importance import mean_estimate
 from orchestrator.methods.draws import generator
-from orchestrator.methods.rare.ledger import Ledger, Trials
+from orchestrator.methods.rare.simulator import Simulator, Trials
 
 CHAIN = 10
+"""The length of a chain, and so the factor between levels. Longer means fewer, dearer levels."""
 _DEEPEST = 16
+"""The most levels, which reach 1e-16."""
 _ACCEPTANCE = 0.4
+"""The share of moves that the step is tuned to. Short steps are accepted often, but go nowhere."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,18 +63,18 @@ class _Population:
 class Chains:
     """Grows one lineage after another, all ranking their samples alike."""
 
-    def __init__(self, ledger: Ledger, pilot: Trials) -> None:
-        self._ledger = ledger
-        self._rng = generator(ledger.problem.seed, "subset")
-        self._rulers = [_ruler(margins) for margins in pilot.margins.T]
+    def __init__(self, simulator: Simulator, pilot: Trials) -> None:
+        self._simulator = simulator
+        self._rng = generator(simulator.problem.seed, "subset")
+        self._sigma_scales = [_sigma_scale(margins) for margins in pilot.margins.T]
 
     def grow(self, size: int) -> Lineage:
-        normals = self._rng.standard_normal((size, self._ledger.process.size))
-        plain = self._ledger.simulate(normals)
+        normals = self._rng.standard_normal((size, self._simulator.process.size))
+        plain = self._simulator.simulate(normals)
         population = _Population(normals, plain, np.arange(size))
         probability, step, stalled = 1.0, 0.7, False
         levels: list[dict[str, float]] = []
-        while len(levels) < _DEEPEST and self._ledger.left >= size:
+        while len(levels) < _DEEPEST and self._simulator.left >= size:
             scores = self._scores(population.trials)
             threshold = _threshold(scores)
             seeds = self._rng.permutation(np.flatnonzero(scores < threshold))
@@ -97,7 +100,7 @@ class Chains:
 
     def _scores(self, trials: Trials) -> Floats:
         """The least margin, on a scale common to all limits; negative just for failures."""
-        scores = [rule(m) for rule, m in zip(self._rulers, trials.margins.T, strict=True)]
+        scores = [scale(m) for scale, m in zip(self._sigma_scales, trials.margins.T, strict=True)]
         least = np.min(scores, axis=0)
         return np.where(trials.errored | np.isnan(least), -np.inf, least)
 
@@ -108,9 +111,9 @@ class Chains:
         states, accepted = [current], []
         while count := min(size - sum(len(s.families) for s in states), len(current.families)):
             rows = np.arange(count)
-            noise = self._rng.standard_normal((count, self._ledger.process.size))
+            noise = self._rng.standard_normal((count, self._simulator.process.size))
             normals = np.sqrt(1 - step**2) * current.normals[rows] + step * noise
-            moved = _Population(normals, self._ledger.simulate(normals), current.families[rows])
+            moved = _Population(normals, self._simulator.simulate(normals), current.families[rows])
             taken = self._scores(moved.trials) < threshold
             current = _Population.join(moved, current)[np.where(taken, rows, rows + count)]
             states.append(current)
@@ -131,7 +134,7 @@ def _threshold(scores: Floats) -> float:
     return float(higher[0] if threshold == ordered[0] >= 0 and len(higher) else threshold)
 
 
-def _ruler(pilot: Floats) -> Callable[[Floats], Floats]:
+def _sigma_scale(pilot: Floats) -> Callable[[Floats], Floats]:
     """Converts one limit's margins to sigmas, by their ranks among the `pilot`'s.
 
     On any linear scale, a leakage would seem far from its limit until the last moment.

@@ -1,97 +1,114 @@
-"""Draws with every sigma enlarged, which stumble on failures wherever they are."""
+"""The first batch: the nominal, draws at true and at enlarged sigmas, and two small experiments.
+
+The experiments measure each metric's noise, by third differences (as Moré and Wild, 2011, do), and
+whether it is a sum of separate terms, by splitting the variables of some draws in two.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr
 
 from orchestrator.arrays import Bools, Floats
+from orchestrator.estimators.monotone import robust_spread
 from orchestrator.methods.draws import generator
-from orchestrator.methods.rare.ledger import Ledger, Trials
+from orchestrator.methods.rare.simulator import Simulator, Trials
 
-_FIRST_SCALE = 2.5
-_LARGER_SCALES = (3.5, 4.9, 6.9)
-_TWINS = 6
-_TWIN_STEP = 0.008
+SCALE = 2.5
+"""Of the enlarged draws. Larger reaches rarer failures, but strains the models of the margins."""
+_PLAIN, _ENLARGED = 50, 100
+"""More of them would fit models of more terms, at a cost that every run pays."""
+_SPLIT, _NOISE_LINES = 8, 4
+_LEAST_STEP = 0.02
+"""In sigmas. A smaller step resolves thinner windows, but shows more of the solver's rounding."""
+_COMMON = 4
+"""With this many failures among the plain draws, counting them is as cheap as any search."""
+_INTERACTION = 0.45
+"""Relative to a metric's spread. A sum has none, its logarithm 0.25, and a maximum 0.8."""
+_DRIFT, _DRIFT_IF_DEAR, _DEAR = 0.75, 1.6, 60
+"""By how many of their own sigmas the draws of a sum must have left the nominal; a magnitude such
+as abs(offset) drifts by 1.1. With many variables a false alarm is dear, as each is then probed."""
 
 
+@dataclass(frozen=True, slots=True)
 class Pilot:
-    """The nominal, and draws at one or more scales."""
+    """What the first batch showed."""
 
-    def __init__(self, ledger: Ledger, *, until: int) -> None:
-        self._ledger = ledger
-        self._rng = generator(ledger.problem.seed, "pilot")
-        count = min(200, (until - ledger.spent) // 2)
-        normals = _FIRST_SCALE * self._rng.standard_normal((count, ledger.process.size))
-        twins = normals[:_TWINS] + _TWIN_STEP * self._rng.standard_normal(normals[:_TWINS].shape)
-        first = ledger.simulate(np.vstack([np.zeros(ledger.process.size), normals, twins]))
-        self.nominal: Trials = first[0]
-        self.trials: Trials = first[1 : count + 1]
-        self.scales = np.full(count, _FIRST_SCALE)
-        self.steps = _steps(self.trials.margins, first[count + 1 :].margins)
-        self.common = bool(self.nominal.failed[0])
-        """Whether failure is so frequent that counting it is best."""
-        if not self.common:
-            self._settle(until)
+    nominal: Trials
+    plain: Trials
+    enlarged: Trials
+    halves: Trials
+    """The first plain draws with a random half of their variables at nominal, then the other."""
+    steps: Floats
+    """For each limit, the perturbation that moves its margin ten times as much as noise does."""
 
-    def _settle(self, until: int) -> None:
-        """Go down in scale if much fails, and up while little does."""
-        failing = self.trials.failed.mean()
-        if failing > 0.22:
-            self.common = bool(self.draw(1.0, 80, until=until).sum() >= 6)
-            if failing > 0.85 and not self.common:
-                self.draw(1.5, 150, until=until)
-        for scale in _LARGER_SCALES:
-            if self.trials.failed.sum() < 3:
-                self.draw(scale, 150, until=until)
+    @classmethod
+    def draw(cls, simulator: Simulator, *, until: int) -> "Pilot":
+        rng, size = generator(simulator.problem.seed, "pilot"), simulator.process.size
+        plain = rng.standard_normal((_PLAIN, size))
+        enlarged = SCALE * rng.standard_normal(
+            (min(_ENLARGED, (until - simulator.spent) // 3), size)
+        )
+        half = plain[:_SPLIT] * (rng.random((_SPLIT, size)) < 0.5)
+        step = _LEAST_STEP * rng.standard_normal((_NOISE_LINES, size))
+        beside = np.vstack([plain[:_NOISE_LINES] + count * step for count in (1, 2, 3)])
+        parts = (
+            np.zeros((1, size)),
+            plain,
+            enlarged,
+            np.vstack([half, plain[:_SPLIT] - half]),
+            beside,
+        )
+        trials, ends = simulator.simulate(np.vstack(parts)), np.cumsum([0, *map(len, parts)])
+        nominal, drawn, scaled, halves, sides = (trials[a:b] for a, b in pairwise(ends))
+        return cls(nominal, drawn, scaled, halves, _steps(drawn, sides))
 
-    def draw(self, scale: float, count: int, *, until: int) -> Bools:
-        """Add up to `count` draws at `scale`, and say which of them failed."""
-        count = min(count, until - self._ledger.spent)
-        if count <= 0:
-            return np.zeros(0, dtype=bool)
-        normals = scale * self._rng.standard_normal((count, self._ledger.process.size))
-        trials = self._ledger.simulate(normals)
-        self.trials = self.trials.join(trials)
-        self.scales = np.concatenate([self.scales, np.full(count, scale)])
-        return trials.failed
+    @property
+    def trials(self) -> Trials:
+        """All that a model can be fitted to. Second halves are not independent of the rest."""
+        return self.plain.join(self.enlarged, self.halves[:_SPLIT])
 
-    def tally(self) -> tuple[Floats, Floats, Floats]:
-        """The scales in ascending order, the draws at each, and the share of them that failed."""
-        scales, where, counts = np.unique(self.scales, return_inverse=True, return_counts=True)
-        return scales, counts.astype(float), np.bincount(where, self.trials.failed) / counts
+    @property
+    def common(self) -> bool:
+        return bool(self.plain.failed.sum() >= _COMMON)
 
-    def exposure(self, distance: float) -> float:
-        """How many draws a region `distance` sigmas out should have had to itself."""
-        scales, counts, failing = self.tally()
-        return float(np.sum(counts * ndtr(-distance / scales) * (1 - failing)))
+    @property
+    def missed_at_nominal(self) -> Bools:
+        """By limit. Such a limit can still be rare to miss, as a minimum on a sum of leakages is.
 
-    def best_scale(self, distances: Floats) -> tuple[float, float]:
-        """The scale that adds most exposure, given the regions known, and what one draw adds."""
-        nearest = float(distances.min())
-        # Any larger, and the draws fail mostly in ways too remote to matter.
-        candidates = np.linspace(1, max(nearest / 1.8, 1.5), 30)
-        scales, _, failing = self.tally()
-        seen = np.interp(candidates, [0.99, *scales], [0, *failing])
-        passing = np.prod(ndtr(distances[:, None] / candidates), axis=0)
-        gains = ndtr(-nearest / candidates) * np.minimum(passing, 1 - seen)
-        return float(candidates[gains.argmax()]), float(gains.max())
+        Rays and design points start from the nominal, so they must ignore it.
+        """
+        missed: Bools = ~(self.nominal.margins[0] >= 0)
+        return missed
+
+    def is_sum(self, limit: int) -> bool:
+        """Whether the margin looks like a sum of many terms that all bend the same way."""
+        nominal, plain = self.nominal.margins[0, limit], self.plain.margins[:, limit]
+        first, second = self.halves.margins[:, limit].reshape(2, -1)
+        with np.errstate(invalid="ignore"):
+            interaction = plain[:_SPLIT] - first - second + nominal
+        enlarged = np.nan_to_num(self.enlarged.margins[:, limit], nan=0.0)
+        if not np.isfinite(interaction).all():
+            return False
+        measured = plain[np.isfinite(plain)]
+        least = _DRIFT if self.nominal.points.size < _DEAR else _DRIFT_IF_DEAR
+        drift = any(
+            abs(np.median(draws) - nominal) > least * robust_spread(draws)
+            for draws in (measured, enlarged)
+        )
+        return bool(drift and interaction.std(ddof=1) < _INTERACTION * measured.std())
 
 
-def _steps(margins: Floats, twins: Floats) -> Floats:
-    """For each limit, the perturbation that moves its margin ten times as much as its noise does.
-
-    Noise shows between twin points that all but coincide, and rounding as repeated values.
-    """
-    steps = np.full(margins.shape[1], 0.1)
-    for limit, column in enumerate(margins.T):
+def _steps(plain: Trials, sides: Trials) -> Floats:
+    """Noise shows in third differences over a tiny step, and rounding as repeated values."""
+    steps = np.full(plain.margins.shape[1], 0.1)
+    for limit, column in enumerate(plain.margins.T):
+        lines = np.vstack([column[:_NOISE_LINES], sides.margins[:, limit].reshape(3, -1)])
+        thirds = np.abs([1, -3, 3, -1] @ lines[:, np.isfinite(lines).all(axis=0)])
         measured = np.sort(column[np.isfinite(column)])
-        pairs = np.column_stack([column[: len(twins)], twins[:, limit]])
-        gaps = np.abs(np.diff(pairs[np.isfinite(pairs).all(axis=1)]))
-        if len(measured) < 10 or not len(gaps):
-            continue
-        quarter = len(measured) // 4
-        slope = (measured[-quarter - 1] - measured[quarter]) / (1.35 * _FIRST_SCALE)
-        if slope > 0:
-            spacing = np.diff(measured[quarter:-quarter])
+        if len(measured) > 10 and len(thirds) and (slope := robust_spread(measured)) > 0:
+            spacing = np.diff(measured)
             grain = np.median(spacing[spacing > 0]) if np.mean(spacing == 0) > 0.1 else 0.0
-            steps[limit] = np.clip(10 * max(1.2 * np.median(gaps), 0.3 * grain) / slope, 0.06, 1)
+            noise = max(np.median(thirds) / 3, 0.3 * grain)
+            steps[limit] = np.clip(10 * noise / slope, _LEAST_STEP, 1)
     return steps

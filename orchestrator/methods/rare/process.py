@@ -16,6 +16,7 @@ from orchestrator.model import Variable
 # Cells of the underlying normal, so fine that a tilted density is constant in each to 0.1%.
 _EDGES = np.linspace(-7.5, 7.5, 1201)
 _MASSES = np.abs(np.diff(ndtr(-np.abs(_EDGES))))
+# The tilts at which each kind's mean is tabulated.
 _PULLS = np.concatenate([[0], np.geomspace(1e-3, 1e6, 500)])
 
 

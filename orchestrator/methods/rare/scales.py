@@ -1,4 +1,7 @@
-"""Counting failures at enlarged sigmas, and choosing by how much to enlarge them."""
+"""Counting failures at enlarged sigmas, and choosing by how much to enlarge them.
+
+The scales come from a probit regression of the failure rate on 1/scale, which is exact for a plane.
+"""
 
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -9,10 +12,13 @@ from scipy.special import chdtri, ndtri
 from orchestrator.arrays import Bools, Floats
 from orchestrator.estimators.scale_fit import Counts, fit_probit
 from orchestrator.methods.draws import generator
-from orchestrator.methods.rare.ledger import Ledger, Trials
+from orchestrator.methods.rare.simulator import Simulator, Trials
 
 _LADDER = 2 * 1.45 ** np.arange(6)
+"""The pilot's scales, tried two at a time. Finer steps would cost batches."""
 _RAREST, _COMMONEST, _REFINED = 0.004, 0.33, 0.03
+"""How often the smallest and the largest scale should fail, and where the pilot looks closer.
+A rarer one shortens the extrapolation, but rests it on fewer failures."""
 _WIDEST = 5.0
 """The largest ratio between scales: what a flat boundary needs to span those probabilities."""
 
@@ -20,10 +26,10 @@ _WIDEST = 5.0
 class Scaler:
     """Draws with the `scaled` variables' sigmas enlarged, and keeps the counts."""
 
-    def __init__(self, ledger: Ledger, scaled: Bools) -> None:
-        self.ledger = ledger
+    def __init__(self, simulator: Simulator, scaled: Bools) -> None:
+        self.simulator = simulator
         self._scaled = scaled
-        self._rng = generator(ledger.problem.seed, "scaled sigma")
+        self._rng = generator(simulator.problem.seed, "scaled sigma")
         self._tally: dict[float, tuple[int, int]] = {}
         self._lean, self._leverage = np.zeros(len(scaled)), 0.0
 
@@ -32,7 +38,7 @@ class Scaler:
         each = np.repeat(scales, counts)
         normals = self._rng.standard_normal((len(each), len(self._scaled)))
         normals *= np.where(self._scaled, each[:, None], 1.0)
-        trials = self.ledger.simulate(normals)
+        trials = self.simulator.simulate(normals)
         for scale in np.unique(each).tolist():
             failed = trials.failed[each == scale]
             samples, failures = self._tally.get(scale, (0, 0))

@@ -1,31 +1,46 @@
-"""Distributions that make failure common, and the weights that undo them."""
+"""Importance-sampling proposals by exponential tilting (Siegmund, 1976), and their mixtures.
 
-from collections.abc import Sequence
+A tilt multiplies the true density by exp(-λ · modelled margin), with λ such that the margin then
+averages zero. No point that the model calls failing weighs more than one on its boundary. For a
+plane this is the classic shift of the mean; a boundary that bends towards the nominal also widens
+the proposal.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.optimize import brentq
+from scipy.special import logsumexp
 
-from orchestrator.arrays import Floats, Ints
+from orchestrator.arrays import Floats
 from orchestrator.estimators.quadric import Quadric
 from orchestrator.methods.rare.process import Process
 
-DEFENSIVE = 0.12
-"""The share of draws from the true process: it caps every weight, and gives metric statistics."""
-# A narrower draw would have to trust the model that nothing fails off its axis.
 _LEAST_VARIANCE = 0.7
-# Any thinner, and the weights far beyond the boundary would have no finite variance.
-_THINNEST = 0.5
-_STRONGEST = 1e5
+"""A narrower proposal is more efficient, but trusts the model that nothing fails off its axis."""
+_WEAKEST, STRONGEST = 1e-3, 1e5
+"""The range of λ, for a margin in sigmas."""
+NOISE_WEIGHT = 1.5
+"""Over 1, since the largest weights lie where the model's error helps failure along."""
+
+
+class Proposal(Protocol):
+    @property
+    def distance(self) -> float:
+        """In sigmas, to a plane that is about as likely to be crossed."""
+
+    def move(self, normals: Floats) -> None:
+        """Turn standard normals into the normals of draws from the proposal, in place."""
+
+    def log_ratio(self, points: Floats) -> Floats:
+        """The logarithm of its density over the true one."""
 
 
 @dataclass(frozen=True, slots=True)
 class Tilt:
-    """The true process with its density multiplied by exp(-λ · modelled margin).
-
-    No point that the model calls failing then weighs more than one on its boundary. For a plane
-    this is the classic shift of the mean; a boundary that bends towards the nominal also widens it.
-    """
+    """The tilt of a quadric, which is Gaussian but for bounded variables."""
 
     process: Process
     pull: Floats
@@ -33,113 +48,95 @@ class Tilt:
     variances: Floats
     """Along `axes`."""
     centre: Floats
-    normal: Floats
-    """A unit vector across the boundary, at right angles to `axes`; zero if there is none."""
-    thickness: float
-    """The variance along `normal`, below 1 where the boundary is flat and sharp."""
     log_scale: float
     distance: float
-    """In sigmas, to a plane that is about as likely to be crossed."""
 
     @classmethod
-    def towards(cls, surface: Quadric, process: Process) -> "Tilt":
-        """The tilt under which the modelled margin, noise included, averages zero."""
-        strength = _strength(surface, process)
+    def towards(cls, surface: Quadric, process: Process, noise: float = 0.0) -> "Tilt":
+        """`noise` is how far real margins scatter about those of `surface`."""
         along = surface.slope @ surface.axes
+        unbent = surface.slope - surface.axes @ along
+
+        def mean_margin(strength: float) -> float:
+            variances = 1 / (1 + strength * surface.bends)
+            means = -strength * along * variances
+            bent = along @ means + surface.bends @ (means**2 + variances) / 2
+            flat = unbent @ process.mean(-strength * unbent)
+            return float(surface.offset + flat + bent - strength * NOISE_WEIGHT * noise**2)
+
+        strongest = 0.999 / max(-surface.bends.min(initial=0.0), 1 / STRONGEST)
+        strength = strength_of(mean_margin, strongest)
         exact = 1 / (1 + strength * surface.bends)
         variances, means = np.maximum(exact, _LEAST_VARIANCE), -strength * along * exact
-        across = -strength * (surface.slope - surface.axes @ along)
-        flat = process.cumulant(across)
+        flat = process.cumulant(-strength * unbent)
 
         def log_scale(variances: Floats) -> float:
             return flat + float(np.sum(means**2 / variances + np.log(variances)) / 2)
 
-        free = np.where(process.bounded, 0, across)
-        size = float(np.linalg.norm(free))
-        # How far the other variables and the noise move the boundary along the normal, squared.
-        moved = (along + surface.bends * means) ** 2 @ exact + surface.bends**2 @ exact**2 / 2
-        moved += np.sum(surface.slope[process.bounded] ** 2) + 6 * surface.noise**2
-        blur = moved * (strength / size) ** 2 if size > 2 else 1
-        rate = strength * surface.offset - log_scale(exact) - (strength * surface.noise) ** 2 / 2
+        rate = strength * surface.offset - log_scale(exact) - (strength * noise) ** 2 / 2
         return cls(
             process,
-            pull=across + surface.axes @ (means / variances),
+            pull=surface.axes @ (means / variances) - strength * unbent,
             axes=surface.axes,
             variances=variances,
-            centre=process.mean(across) + surface.axes @ means,
-            normal=free / (size or 1),
-            thickness=float(min(_THINNEST + 2 * blur, 1)),
+            centre=process.mean(-strength * unbent) + surface.axes @ means,
             log_scale=log_scale(variances),
-            distance=float(np.sqrt(2 * np.clip(rate, 0, 450))),
+            distance=distance_of(rate),
         )
 
-    @property
-    def risk(self) -> float:
-        """A rough probability, good for sharing out samples."""
-        return float(np.exp(log_ndtr(-self.distance)))
-
     def move(self, normals: Floats) -> None:
-        """Turn standard normals into the normals of draws from the tilt, in place."""
-        shift = (normals @ self.axes * (np.sqrt(self.variances) - 1)) @ self.axes.T + self.centre
-        shift += np.outer(normals @ self.normal, (np.sqrt(self.thickness) - 1) * self.normal)
-        shift[:, self.process.bounded] = 0
-        normals += shift
+        free = ~self.process.bounded
+        if len(self.variances):
+            normals += (normals @ self.axes * (np.sqrt(self.variances) - 1)) @ (self.axes.T * free)
+        normals += self.centre * free
         self.process.pull_bounded(normals, self.pull)
 
     def log_ratio(self, points: Floats) -> Floats:
-        """The logarithm of the tilt's density over the true one."""
-        widened = (points @ self.axes) ** 2 @ (1 - 1 / self.variances) / 2
-        off = points @ self.normal - self.centre @ self.normal
-        thinned = (off**2 * (1 - 1 / self.thickness) - np.log(self.thickness)) / 2
-        ratio: Floats = points @ self.pull + widened + thinned - self.log_scale
+        ratio: Floats = points @ self.pull - self.log_scale
+        if len(self.variances):
+            ratio += (points @ self.axes) ** 2 @ (1 - 1 / self.variances) / 2
         return ratio
 
 
-def _strength(surface: Quadric, process: Process) -> float:
-    along = surface.slope @ surface.axes
-    across = surface.slope - surface.axes @ along
-    # More than the noise's own variance: the largest weights are where it helps failure along.
-    noise = 1.5 * surface.noise**2
+def strength_of(mean_margin: Callable[[float], float], strongest: float) -> float:
+    """The λ at which `mean_margin` falls to zero, or the end of the range that comes nearest."""
+    if mean_margin(weakest := min(_WEAKEST, strongest / 2)) <= 0:
+        return weakest
+    if mean_margin(strongest) >= 0:
+        return strongest
+    ends = np.log([weakest, strongest])
+    return float(np.exp(brentq(lambda log: mean_margin(np.exp(log)), *ends, xtol=1e-4)))
 
-    def mean_margin(strength: float) -> float:
-        variances = 1 / (1 + strength * surface.bends)
-        means = -strength * along * variances
-        bent = along @ means + surface.bends @ (means**2 + variances) / 2
-        flat = across @ process.mean(-strength * across)
-        return float(surface.offset + flat + bent - strength * noise)
 
-    low, high = 1e-3, 1 / max(-surface.bends.min(initial=0.0), 1 / _STRONGEST)
-    for _ in range(24):
-        middle = float(np.sqrt(low * high))
-        low, high = (middle, high) if mean_margin(middle) > 0 else (low, middle)
-    return low
+def distance_of(rate: float) -> float:
+    """That of the plane whose Chernoff bound is exp(-rate)."""
+    return float(np.sqrt(2 * np.clip(rate, 0, 450)))
 
 
 @dataclass(frozen=True, slots=True)
 class Mixture:
-    """Tilts, each drawn from as often as its share, beside the defensive part."""
+    """Proposals, each drawn from as often as its share."""
 
-    tilts: Sequence[Tilt]
+    process: Process
+    parts: Sequence[Proposal]
     shares: Floats
 
     @classmethod
-    def of(cls, tilts: Sequence[Tilt]) -> "Mixture":
-        """Shares follow the risks, but lean to the lesser ones, which may be underrated."""
-        risks = np.array([tilt.risk for tilt in tilts])
+    def of(cls, process: Process, parts: Sequence[Proposal], risks: Floats) -> "Mixture":
+        """Shares follow the `risks`, but lean to the lesser ones, which may be underrated."""
         shares = 0.7 * risks / risks.sum() + 0.3 * risks**0.3 / np.sum(risks**0.3)
-        return cls(tilts, (1 - DEFENSIVE) * shares)
+        return cls(process, parts, shares)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Normals. Each part gets its share to within one sample, and exactly on average."""
-        normals = rng.standard_normal((count, self.tilts[0].process.size))
-        ends = np.floor(count * np.cumsum(self.shares) + rng.random()).astype(int)
-        for tilt, part in zip(self.tilts, np.split(normals, ends), strict=False):
-            tilt.move(part)
+        normals = rng.standard_normal((count, self.process.size))
+        ends = np.floor(count * np.cumsum(self.shares[:-1]) + rng.random()).astype(int)
+        for part, own in zip(self.parts, np.split(normals, ends), strict=True):
+            part.move(own)
         return normals
 
-    def weigh(self, points: Floats) -> tuple[Floats, Ints]:
-        """Each point's weight under the true process, and the tilt likeliest to have drawn it."""
-        ratios = np.array([tilt.log_ratio(points) for tilt in self.tilts])
-        ratios += np.log(self.shares)[:, None]
-        total = np.logaddexp(logsumexp(ratios, axis=0), np.log(DEFENSIVE))
-        return np.exp(-total), ratios.argmax(axis=0)
+    def weights(self, points: Floats) -> Floats:
+        """The true density over the mixture's."""
+        ratios = np.array([part.log_ratio(points) for part in self.parts])
+        weights: Floats = np.exp(-logsumexp(ratios + np.log(self.shares)[:, None], axis=0))
+        return weights

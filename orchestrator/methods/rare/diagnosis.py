@@ -4,14 +4,14 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.importance import relative_error
 from orchestrator.estimators.weighted import effective_size
 from orchestrator.methods.problem import Result
-from orchestrator.methods.rare.ledger import Ledger
+from orchestrator.methods.rare.simulator import Simulator
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,10 +28,10 @@ class Failures:
 
 
 @dataclass(slots=True)
-class Findings:
+class Diagnosis:
     """Collects a method's details and warnings as it goes."""
 
-    ledger: Ledger
+    simulator: Simulator
     details: dict[str, Any] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -43,21 +43,22 @@ class Findings:
         self.warnings.append(f"Do not trust this estimate: {reason}")
 
     def trace(self, estimate: Estimate) -> None:
-        point = {"simulations": self.ledger.spent, **asdict(estimate)}
+        point = {"simulations": self.simulator.spent, **asdict(estimate)}
         self.details.setdefault("trace", []).append(point)
-        self.ledger.problem.interim(estimate)
+        self.simulator.problem.interim(estimate)
 
     def note_precision(self, estimate: Estimate, precision: float) -> None:
         error = relative_error(estimate)
         if precision < error < np.inf:
             self.warnings.append(
-                f"The budget of {self.ledger.samples:,} simulations ran out at a relative error of "
-                f"{error:.0%}, short of the precision of {100 * precision:.3g}%; raise 'samples'."
+                f"The budget of {self.simulator.samples:,} simulations ran out at a relative error "
+                f"of {error:.0%}, short of the precision of {100 * precision:.3g}%; raise "
+                "'samples'."
             )
 
     def account_for(self, failures: Failures) -> None:
         """Say what kinds of failure make up the estimate."""
-        limits = self.ledger.problem.limits
+        limits = self.simulator.problem.limits
         errors = failures.share(failures.errored)
         missing = (np.isnan(failures.margins).sum(axis=1) > 0) & ~failures.errored
         self.diagnostics = {
@@ -80,13 +81,13 @@ class Findings:
 
     def result(self, failure: Estimate, samples: Ints, weights: Floats) -> Result:
         """Only `samples` stand for the true process, with these `weights`."""
-        everyone = np.zeros(self.ledger.spent)
+        everyone = np.zeros(self.simulator.spent)
         everyone[samples] = weights
         error = relative_error(failure)
         details = {
             "trusted": self.trusted,
             "relative_error": error if np.isfinite(error) else None,
-            "batches": self.ledger.batches,
+            "batches": self.simulator.batches,
             "diagnostics": {"unexplained_failures": None, **self.diagnostics},
             **self.details,
         }
@@ -99,17 +100,17 @@ def bound_from_scales(scales: Floats, counts: Floats) -> float:
     It is that of the nearest plane that the draws could have missed one time in forty. Scales
     over 3 count as 3, since real boundaries do not stay flat that far out.
     """
-    distances = np.linspace(-3, 12, 1501)
-    missed = np.log(ndtr(distances[:, None] / np.minimum(scales, 3))) @ counts
+    distances = np.linspace(-3, 12, 301)
+    missed = log_ndtr(distances[:, None] / np.minimum(scales, 3)) @ counts
     return float(ndtr(-distances[np.searchsorted(missed, np.log(0.025)) - 1]))
 
 
-def nothing_failed(findings: Findings, scales: Floats, counts: Floats) -> Estimate:
+def nothing_failed(diagnosis: Diagnosis, scales: Floats, counts: Floats) -> Estimate:
     """The answer when draws at enlarged sigmas all passed."""
     bound = bound_from_scales(scales, counts)
-    findings.warnings.append(
-        f"Nothing failed, even with sigmas enlarged {scales.max():.2g} times. The upper bound "
-        f"({-ndtri(bound):.1f}σ) assumes that more variation makes failure more likely, as it does "
-        "beyond a flat boundary."
+    diagnosis.warnings.append(
+        f"Nothing failed, neither in a search towards each limit nor with sigmas enlarged "
+        f"{scales.max():.2g} times. The upper bound ({-ndtri(bound):.1f}σ) is that of a flat "
+        "boundary that those draws could have missed."
     )
     return Estimate(0.0, 0.0, bound)
