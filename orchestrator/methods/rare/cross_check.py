@@ -6,14 +6,13 @@ that their planes do not describe. The check never replaces an estimate, but can
 """
 
 import numpy as np
-from scipy.special import ndtri
 
 from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.weighted import effective_size
 from orchestrator.methods.rare.conclusion import judge_search
 from orchestrator.methods.rare.diagnosis import Diagnosis
 from orchestrator.methods.rare.importance import ImportanceSampler
-from orchestrator.methods.rare.search import RegionSearch
+from orchestrator.methods.rare.search import ARRAY, RegionSearch
 from orchestrator.methods.rare.simulator import Simulator
 
 _PRECISION = 0.2
@@ -23,9 +22,7 @@ _SAMPLING = 0.2
 _CONFLICT = 1.3
 """In half-widths of the 95% interval of their ratio. It gives one false alarm in 200."""
 _LEAST_EFFECTIVE = 10
-"""With fewer effective failures the check has no estimate, only the failures that it met."""
-_NEARER = 1.0
-"""By how many sigmas a failure that sampling could not weigh must be nearer than the claim."""
+"""With fewer effective failures the check has no estimate, only an order of magnitude."""
 
 
 class CrossCheck:
@@ -46,20 +43,22 @@ class CrossCheck:
         search, found = self.search, self._estimate
         if search.pilot.common:
             return
-        distances = [np.linalg.norm(region.nearest.points) for region in search.regions.found]
-        nearest, claim = min(distances, default=np.inf), -ndtri(estimate.high)
         if _exceeds(found, estimate):
             diagnosis.doubt(
                 f"sampling aimed at its failure regions gives {found.estimate:.2g}, above its "
                 "interval. Use high-sigma."
             )
-        elif self._effective < _LEAST_EFFECTIVE and nearest < claim - _NEARER:
-            diagnosis.doubt(
-                f"it claims {claim:.1f}σ, but a failure was found only {nearest:.1f}σ from the "
-                "nominal. Use high-sigma."
-            )
-        # A search that ran out among many regions has still tried the order of magnitude.
-        if search.finished or not search.regions.found:
+        elif self._effective < _LEAST_EFFECTIVE and (regions := search.regions.found):
+            risk = max(found.estimate, sum(region.risk for region in regions))
+            if risk > estimate.high:
+                diagnosis.doubt(
+                    f"a failure region was found that may hold as much as {risk:.1g}, and it is "
+                    "too narrow to measure. Use high-sigma with more 'samples'."
+                )
+        # A search that ran out among the regions of an array has still tried the order of
+        # magnitude, which is enough for an estimate, though not for a sign-off.
+        target = search.simulator.problem.target or 0.0
+        if search.finished or len(search.regions.peers) < ARRAY or estimate.high <= target:
             judge_search(diagnosis, search, estimate)
 
 

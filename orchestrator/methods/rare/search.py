@@ -28,7 +28,7 @@ _TRIES = 3
 """The most draws for each passing one that exploration wants, while they reveal nothing."""
 _LAST_LOOK = 1000
 """Draws at moderate scales, if nothing has failed or a limit could not be searched."""
-_ARRAY = 4
+ARRAY = 4
 """With this many regions that matter, more of their kind are expected."""
 _ARRAY_DRAWS = 60
 """Exploration then comes in such small batches, since most of it would fail in the same regions."""
@@ -148,7 +148,7 @@ class RegionSearch:
         rows = np.flatnonzero((surprises > 0) & fresh & (trials.failed == failures))
         # Each region that is found makes further ones likelier, and so allows more searches.
         allowed = self._patience - tracer.fruitless + 4 * max(peers - 1, 0)
-        allowed -= len(regions.expected) if peers < _ARRAY else 0
+        allowed -= len(regions.expected) if peers < ARRAY else 0
         distinct = max(len(rows) / self.exploration.failures_for_each(regions.peers), 3)
         room = max(int(np.ceil(min(allowed, distinct))) - tracer.unaimed, 0)
         count = tracer.gradients.needed if peers > 1 else FIRST
@@ -161,11 +161,13 @@ class RegionSearch:
 
     def _explore_if_due(self, lockstep: Lockstep, waiting: int) -> None:
         exploration, peers = self.exploration, len(self.regions.peers)
-        array = peers >= _ARRAY
+        array = peers >= ARRAY
         wanted = self._depth * draws_wanted(exploration.level) * (_ARRAY_DEPTH if array else 1)
         lacking = min(
             wanted - exploration.passed, _TRIES * wanted - self._idle_draws, lockstep.left
         )
+        # A deepened search must leave the means to follow what it finds.
+        lacking = min(lacking, max(lockstep.left / 2, draws_wanted(exploration.level)))
         # Only an array is explored further while its last failures are still being followed.
         running = self.tracer.unaimed + (0 if array else len(self.regions.expected))
         if waiting + running <= peers // 3 and not self._exploring and lacking > 0.15 * wanted:

@@ -86,7 +86,7 @@ class Simulator:
     def simulate(self, normals: Floats) -> Trials:
         """One batch."""
         assert len(normals) <= self.left, "a method must not exceed its budget"
-        outcomes = self.problem.evaluate(normals)
+        outcomes = self.problem.evaluate(normals + 0.0)  # -0 is 0, also to the store
         samples = np.arange(self.spent, self.spent + len(normals))
         self.spent += len(normals)
         self.batches += 1
