@@ -4,7 +4,7 @@ They are plain dictionaries, as `summary.json` holds them. A method gives the ke
 it, and one that has more to tell adds its keys here. A stored run may lack any, or have others.
 """
 
-from typing import Literal, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 
 class EstimateDetails(TypedDict):
@@ -51,18 +51,11 @@ class DeviationDetails(TypedDict):
     sigmas: float
 
 
-class LimitDetails(TypedDict):
-    metric: str
-    side: Literal["min", "max"]
-    value: float
-
-
 class RegionDetails(TypedDict):
     """One way in which the circuit fails, and its most likely point."""
 
     cause: str
-    limit: NotRequired[LimitDetails]
-    """The limit that is missed there, unless the cause is an error or a missing measurement."""
+    """The name of the `Limit` that is missed there; else what kept it from being judged."""
     share: float
     distance: float
     sample: int | None

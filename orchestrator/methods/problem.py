@@ -21,7 +21,12 @@ class Limit:
     value: float
 
     def __str__(self) -> str:
-        return f"{self.metric} {'<' if self.side == 'min' else '>'} {self.value:g}"
+        """The name by which a summary refers to the limit."""
+        return self.missed(f"{self.value:g}")
+
+    def missed(self, value: str) -> str:
+        """The inequality that fails it, with its value written as `value`."""
+        return f"{self.metric} {'<' if self.side == 'min' else '>'} {value}"
 
     def margins(self, values: Floats) -> Floats:
         """How far inside the limit each value is."""

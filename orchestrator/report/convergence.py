@@ -27,7 +27,7 @@ def method_section(run: Run, samples: dict[str, Samples], units: dict[str, str])
         blocks.append(Line(f"At the worst corner, {corner}.", "muted"))
     blocks += prior_lines(details)
     if details.get("regions"):
-        blocks.append(regions_grid(details, units, deviations=4))
+        blocks.append(regions_grid(run, units, deviations=4))
     if rows := checks(details):
         blocks.append(Grid(("check", "value"), rows))
     return PageSection("The estimate", [*blocks, *_own_plots(run, corner, units)])
@@ -64,7 +64,7 @@ def _own_plots(run: Run, corner: str, units: dict[str, str]) -> Iterator[Chart]:
         yield trace_plot(details["trace"], target)
     for region in details.get("regions", ())[:5]:
         if region.get("deviations"):
-            yield region_plot(region, cause_of(region, units))
+            yield region_plot(region, cause_of(region, run, units))
 
 
 def _checkpoints(count: int) -> Ints:

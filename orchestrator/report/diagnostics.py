@@ -1,14 +1,14 @@
 """What a rare-event method tells of its own work, from the details of its summary."""
 
-import re
 from collections.abc import Iterator
 
 from orchestrator.display.blocks import Grid, Line, Row
 from orchestrator.display.console import ABSENT, probability, quantity, with_interval
 from orchestrator.estimators.details import Details, EstimateDetails, RegionDetails
 from orchestrator.estimators.estimate import Estimate
+from orchestrator.sampling.judging import limits_of
+from orchestrator.store import Run
 
-_BEYOND_A_LIMIT = re.compile(r"(.+) ([<>]) (-?\d[\d.]*(?:e[-+]\d+)?)")
 _CHECKS = {
     "relative_error": ("relative standard error", "{:.1%}"),
     "failures": ("failing simulations", "{:,}"),
@@ -24,19 +24,19 @@ def estimate_in(entry: EstimateDetails) -> Estimate:
     return Estimate(entry["estimate"], entry["low"], entry["high"])
 
 
-def cause_of(region: RegionDetails, units: dict[str, str]) -> str:
-    """How the circuit fails there, with the limit in engineering units."""
-    if beyond := _BEYOND_A_LIMIT.fullmatch(region["cause"]):
-        metric, side, limit = beyond.groups()
-        return f"{metric} {side} {quantity(float(limit), units.get(metric, ''), 6)}"
-    return str(region["cause"])
+def cause_of(region: RegionDetails, run: Run, units: dict[str, str]) -> str:
+    """How the circuit fails there: if by missing a limit, with that in engineering units."""
+    limits = {str(limit): limit for limit in limits_of(run.study.specs)}
+    if limit := limits.get(region["cause"]):
+        return limit.missed(quantity(limit.value, units.get(limit.metric, ""), 6))
+    return region["cause"]
 
 
-def regions_grid(details: Details, units: dict[str, str], *, deviations: int) -> Grid:
+def regions_grid(run: Run, units: dict[str, str], *, deviations: int) -> Grid:
     """The ways in which the circuit was found to fail, and the likeliest point of each."""
     rows: list[Row] = [
         [
-            cause_of(region, units),
+            cause_of(region, run, units),
             ", ".join(
                 f"{one['variable']} {one['sigmas']:+.1f}σ"
                 for one in region.get("deviations", ())[:deviations]
@@ -45,7 +45,7 @@ def regions_grid(details: Details, units: dict[str, str], *, deviations: int) ->
             f"{region['distance']:.2f}σ",
             ABSENT if region["sample"] is None else str(region["sample"]),
         ]
-        for region in details.get("regions", ())
+        for region in run.summary.details.get("regions", ())
     ]
     headers = ("failure region", "most likely at", "share", "distance", "sample")
     return Grid(headers, rows, left=2).without_empty()

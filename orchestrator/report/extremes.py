@@ -86,7 +86,7 @@ def worst_section(run: Run, samples: dict[str, Samples], units: dict[str, str]) 
     blocks: list[Block] = [grid] if rows else []
     for region in run.summary.details.get("regions", ())[:5]:
         if region["sample"] is not None and "replay" in grid.headers:
-            blocks.append(Line(f"The most likely failure with {cause_of(region, units)}:"))
+            blocks.append(Line(f"The most likely failure with {cause_of(region, run, units)}:"))
             blocks.append(_replay(run, region["sample"], run.corner_named(None)))
     if rows and not run.plain:
         blocks.insert(

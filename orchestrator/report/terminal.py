@@ -44,7 +44,7 @@ def tables(run: Run, units: dict[str, str]) -> list[Block]:
     if summary.specs:
         blocks.append(specs_grid(run, units, every_corner=False))
     if summary.details.get("regions"):
-        blocks.append(regions_grid(summary.details, units, deviations=3))
+        blocks.append(regions_grid(run, units, deviations=3))
     few = len(corners) * len(summary.metrics) <= _MOST_CORNERS
     blocks += metrics_blocks(run, units, run.corners if few else corners[:1])
     if summary.attribution:

@@ -51,6 +51,12 @@ def test_the_summary_of_a_function_is_shown_with_its_target():
     assert "failure region" in Page(summary._repr_html_()).text
 
 
+def test_a_failure_region_is_named_by_its_limit_in_engineering_units():
+    summary = sy.estimate(lambda x: {"y": 1e-9 * x[:, 0]}, 2, {"y": {"min": -5e-9}})
+    assert summary.details["regions"][0]["cause"] == "y < -5e-09"
+    assert "y < -5n" in str(summary)
+
+
 def test_the_plots_draw_the_runs_own_samples(ran):
     values = ran.samples().metrics["out"]
     whole, failing = (patch.get_data().values for patch in sy.plot_histogram(ran).axes[0].patches)
