@@ -14,7 +14,7 @@ import yaml
 from orchestrator.commands.check import Check, check
 from orchestrator.errors import InputError, Place, SpiceYieldError
 from orchestrator.files.atomic import write_atomic
-from orchestrator.spice.survey import Candidate, Survey, candidates, survey_deck
+from orchestrator.spice.survey import ShownMetric, Survey, candidates, survey_deck
 from orchestrator.study import Study
 from orchestrator.study.document import read_document
 from orchestrator.study.origin import Origin
@@ -85,7 +85,7 @@ def _study(text: str, path: Path) -> Study:
 
 
 def _with_metrics(
-    head: str, measured: Sequence[str], shown: Sequence[Candidate], path: Path
+    head: str, measured: Sequence[str], shown: Sequence[ShownMetric], path: Path
 ) -> tuple[str, Check]:
     """An expression may come to mean another analysis than in the deck; then its name is used."""
     texts = {candidate.name: candidate.expression for candidate in shown}

@@ -63,7 +63,7 @@ class Survey:
 
 
 @dataclass(frozen=True, slots=True)
-class Candidate:
+class ShownMetric:
     """A number that a deck shows, or that sums up a curve that it shows."""
 
     name: str
@@ -73,7 +73,7 @@ class Candidate:
     """The same by the name that it has in the testbench, which holds wherever it stands."""
     nominal: float
 
-    def repeats(self, other: "Candidate") -> bool:
+    def repeats(self, other: "ShownMetric") -> bool:
         is_close = math.isclose(self.nominal, other.nominal, rel_tol=1e-3)
         return is_close and self.expression == other.expression
 
@@ -166,7 +166,7 @@ def _in_macromodel(instance: Instance, own_file: str) -> bool:
     return bool(letters & set("efghba")) or is_foreign or _in_macromodel(instance.parent, own_file)
 
 
-def candidates(study: Study) -> tuple[list[str], list[Candidate]]:
+def candidates(study: Study) -> tuple[list[str], list[ShownMetric]]:
     """The metrics that the deck measures, and further ones that vary among what it shows.
 
     Where it measures and shows nothing that varies, they are its nodes.
@@ -245,7 +245,7 @@ def _with_reductions(card: Card, shown: Mapping[str, str]) -> Iterator[Card]:
 
 def _candidate(
     name: str, script: Script, text: str, values: Mapping[str, np.ndarray]
-) -> Candidate | None:
+) -> ShownMetric | None:
     """The expression itself if it is a number, or else the first summary of it that varies."""
     text = re.sub(r'\("([^"(),]+)"\)', r"(\1)", text)
     reference = name if name in script.shown else text
@@ -266,5 +266,5 @@ def _candidate(
             if np.isfinite(nominal) and any(
                 abs(other - nominal) > share * size for other in others
             ):
-                return Candidate(label, form.format(text), form.format(reference), nominal)
+                return ShownMetric(label, form.format(text), form.format(reference), nominal)
     return None
