@@ -11,12 +11,15 @@ from orchestrator.methods.rare.importance import ImportanceSampler
 from orchestrator.methods.rare.search import RegionSearch
 from orchestrator.methods.rare.simulator import Simulator
 
+_RESERVE, _LEAST_RESERVE = 1 / 16, 120
+"""What the search must leave of the budget. More makes sure of an estimate, less of an array."""
+
 
 def run(problem: Problem, *, samples: int, precision: float) -> Result:
     """The probability of failure to a relative standard error of `precision`."""
     simulator = Simulator(problem, samples)
     diagnosis = Diagnosis(simulator)
-    search = RegionSearch(simulator, until=samples - max(120, samples // 16))
+    search = RegionSearch(simulator, until=samples - max(_LEAST_RESERVE, int(_RESERVE * samples)))
     if not search.regions.found:
         return without_regions(diagnosis, search, precision)
     sampler = ImportanceSampler(search, diagnosis.trace)

@@ -4,7 +4,7 @@
 - `boundary`, `gradient`, `design_point`: the likeliest failing point of one failure region.
 - `tilt`, `region`, `additive`: a model of a region, and the proposal that aims at it.
 - `pilot`, `surrogate`, `per_limit`, `exploration`, `tracing`, `search`: finding all the regions.
-- `importance`, `refinement`: sampling them, and improving the models from the samples.
+- `importance`, `model_error`, `refinement`: sampling them, and learning from the samples.
 - `diagnosis`, `conclusion`, `cross_check`: what is reported, and when it is not trusted.
 - `counting`, `scales`, `chains`: plain Monte Carlo, and parts of scaled-sigma and subset.
 """

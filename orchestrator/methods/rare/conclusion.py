@@ -35,11 +35,9 @@ _DEVIATIONS = 8
 def without_regions(diagnosis: Diagnosis, search: RegionSearch, precision: float) -> Result:
     """The answer when there is nothing to aim at."""
     pilot, exploration = search.pilot, search.exploration
-    excused = (
-        np.isin(exploration.trials.samples, search.tracer.isolated.samples)
-        | exploration.trials.errored
-    )
-    failed = exploration.trials.failed & ~(excused & (exploration.scales > _EXTREME_SCALE))
+    trials = exploration.trials
+    excused = trials.errored | np.isin(trials.samples, search.tracer.isolated.samples)
+    failed = trials.failed & ~(excused & (exploration.scales > _EXTREME_SCALE))
     if pilot.common or pilot.nominal.failed[0]:
         why = "The nominal circuit fails" if pilot.nominal.failed[0] else "Failure is not rare"
         diagnosis.warnings.append(f"{why}, so plain Monte Carlo samples were counted instead.")
@@ -134,11 +132,11 @@ def _contradiction(search: RegionSearch, loose: Trials, claim: float) -> str | N
     if nearest < claim - _NEARER:
         return f"it claims {claim:.1f}σ, but leaves out a failure {nearest:.1f}σ from the nominal"
     exploration = search.exploration
-    far = np.isin(exploration.trials.samples, loose.samples) & (
-        exploration.expected(search.regions.relevant()) > claim / 2
-    )
-    if claim > _RARE and (count := np.sum(far & (exploration.scales < _MODERATE * claim))) >= _MANY:
-        return f"{count} failures at moderately enlarged sigmas lie far from every region"
+    far = np.isin(exploration.trials.samples, loose.samples)
+    far &= exploration.expected(search.regions.relevant()) > claim / 2
+    far &= exploration.scales < _MODERATE * claim
+    if claim > _RARE and far.sum() >= _MANY:
+        return f"{far.sum()} failures at moderately enlarged sigmas lie far from every region"
     lost = tracer.untraced.join(loose[search.pilot.missed_at_nominal[loose.missed_limits]])
     outside = np.all([~lost.errored, *(r.at(lost.points) > 1 + 4 * r.noise for r in found)], axis=0)
     if outside.any():

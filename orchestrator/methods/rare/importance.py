@@ -17,14 +17,8 @@ from orchestrator.estimators.estimate import Estimate
 from orchestrator.estimators.importance import mean_estimate, relative_error, relative_variance
 from orchestrator.estimators.weighted import effective_size
 from orchestrator.methods.draws import generator
-from orchestrator.methods.rare.refinement import (
-    LEAST_SPREAD,
-    ModelError,
-    Prediction,
-    bend_probes,
-    fit_errors,
-    refitted,
-)
+from orchestrator.methods.rare.model_error import LEAST_SPREAD, ModelError, Prediction, fit_errors
+from orchestrator.methods.rare.refinement import bend_probes, refitted
 from orchestrator.methods.rare.region import FLANK, Region, risk_at
 from orchestrator.methods.rare.search import RegionSearch
 from orchestrator.methods.rare.simulator import Simulator, Trials
