@@ -14,7 +14,7 @@ import yaml
 from orchestrator.commands.check import Check, check
 from orchestrator.errors import InputError, Place, SpiceYieldError
 from orchestrator.files.atomic import write_atomic
-from orchestrator.spice.survey import ShownMetric, Survey, candidates, survey_deck
+from orchestrator.spice.survey import DeckSurvey, ShownMetric, candidates, survey_deck
 from orchestrator.study import Study
 from orchestrator.study.document import read_document
 from orchestrator.study.origin import Origin
@@ -118,7 +118,7 @@ def _quoted(text: str) -> str:
     return text if plain and text.lower() != "null" else json.dumps(text, ensure_ascii=False)
 
 
-def _circuit(circuit: str, survey: Survey) -> Iterator[str]:
+def _circuit(circuit: str, survey: DeckSurvey) -> Iterator[str]:
     yield "# Try it with `spiceyield check`, then `spiceyield run`. Only `circuit` is required."
     yield f"circuit: {_quoted(circuit)}\n"
     if survey.switches:
@@ -140,7 +140,7 @@ def _circuit(circuit: str, survey: Survey) -> Iterator[str]:
         yield f"  mismatch: {{sections: {{{swaps}}}}}"
 
 
-def _variation(survey: Survey) -> Iterator[str]:
+def _variation(survey: DeckSurvey) -> Iterator[str]:
     block = _made_up_variation(survey)
     if survey.has_statistics:
         yield "\n# The deck's own agauss() and the like are drawn already. To add to them:"
@@ -152,7 +152,7 @@ def _variation(survey: Survey) -> Iterator[str]:
     yield f'  placeholder: "{made_up.fingerprint}"   # every run warns until the figures change'
 
 
-def _made_up_variation(survey: Survey) -> list[str]:
+def _made_up_variation(survey: DeckSurvey) -> list[str]:
     letters = {name.rpartition(".")[2][:1] for name in survey.own_devices}
     kind = next((kind for kind in "mrcl" if kind in letters), None)
     if kind is None:
@@ -169,7 +169,7 @@ def _made_up_variation(survey: Survey) -> list[str]:
     ]
 
 
-def _globs(kind: str, survey: Survey) -> list[str]:
+def _globs(kind: str, survey: DeckSurvey) -> list[str]:
     """Few patterns that match the author's own devices of this kind, and no others."""
     own = {name for name in survey.own_devices if name.rpartition(".")[2].startswith(kind)}
     others = [name for name in survey.devices if name not in own]

@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from orchestrator.control.changes import Target, alteration, targets_of
 from orchestrator.control.draws import Macro, as_let, draws_anything, expanded, with_variates
 from orchestrator.control.memory import CONST, UNKNOWN, Binding, Memory, Reads
 from orchestrator.control.outputs import outputs_of
-from orchestrator.control.steps import Output, Step, Target, Visit
+from orchestrator.control.steps import Output, Step, Visit
 from orchestrator.control.syntax import (
     ALTERS,
     SIMULATES,
@@ -30,7 +31,6 @@ from orchestrator.errors import InputError
 from orchestrator.model import Distribution
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.control import (
-    CIRCUIT_OPTION,
     SHOWS,
     TRANSFORMS,
     safe_expression,
@@ -39,8 +39,6 @@ from orchestrator.netlist.control import (
 from orchestrator.netlist.expression import literal
 
 _DEFINITION = re.compile(r"define (\w+) ?\(([^()]*)\) ?=? ?(.+)")
-_ALTERATION = re.compile(r"(\w+ [^=]+?) ?= ?(.+)|(\w+ [^\[\s]*(?:\[\w+\])?(?: \w+)?) (\S+|\[.*\])")
-_MAIN_VALUES = ("dc", "resistance", "capacitance", "inductance")
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,7 +117,7 @@ class Machine:
             self._look_at(name, reads if name in decisive or name not in assigned else others)
         for before in filter(None, map(memory.find, assigned)):  # a branch may leave it as it is
             others.steps |= {before.step} if before.step else set()
-        if not simulates(statement):
+        if not simulates(statement) and self._reads_signals(whole):
             reads.add(memory.plots[memory.current].signals)
         text = " ".join(card.text for card in flattened([whole]) if card.head not in SHOWS)
         step = self._record(statement, whole, reads, self._decisive_part(whole, decisive))
@@ -143,6 +141,11 @@ class Machine:
             for name, binding in born.items():
                 if binding and not memory.find(name):
                     memory.assign(name, binding)
+
+    def _reads_signals(self, whole: Statement) -> bool:
+        text = " ".join(card.text for card in flattened([whole]) if card.head not in SHOWS)
+        is_node = not inputs(whole).isdisjoint([*self.surroundings.nodes, "time", "frequency"])
+        return is_node or "meas" in heads(whole) or re.search(SIGNAL, text) is not None
 
     def _decisive_part(self, whole: Statement, names: Collection[str]) -> int:
         """The signature of a whole statement, without the lines that only count or store."""
@@ -217,16 +220,16 @@ class Machine:
         )
 
     def _alter(self, written: Card, card: Card, full: Card, reads: Reads) -> None:
-        found, as_run = _ALTERATION.fullmatch(full.text), _ALTERATION.fullmatch(card.text)
+        found, as_run = alteration(full.text), alteration(card.text)
         value: Known = None
-        if found and as_run and not (given := found[2] or found[4]).startswith("["):
+        if found and as_run and not (given := found[1]).startswith("["):
             if card.head == "alterparam":  # its value is pasted into the deck
                 value = literal(given.strip("{}'"))
             else:
                 value = self._evaluate(given, card, reads)
             spelled = None if isinstance(value, tuple) else self.memory.spelled(value, "")
             if spelled and UNKNOWN not in full.text:
-                card, reads = Card(f"{as_run[1] or as_run[3]} = {spelled}", card.place), Reads()
+                card, reads = Card(f"{as_run[0]} = {spelled}", card.place), Reads()
         step = self._record(written, card, reads)
         step.needs |= self._selector() if reads.signatures else set()
         step.changes = dict.fromkeys(targets_of(full), value if isinstance(value, float) else None)
@@ -395,21 +398,6 @@ class Machine:
     def _change(self, step: Step) -> None:
         for target in step.changes:
             (self.pending if target[0] == "param" else self.circuit)[target] = step
-
-
-def targets_of(card: Card) -> list[Target]:
-    """What a command changes of the circuit."""
-    if card.head in ("set", "option"):
-        names = (name for name, _ in settings_in(card.text))
-        return [("option", name) for name in names if CIRCUIT_OPTION.fullmatch(name)]
-    if card.head not in ALTERS:
-        return []
-    found = _ALTERATION.fullmatch(card.text)
-    words = re.findall(r"[^\s=@\[\]]+", found[1] or found[3] if found else card.text)[1:]
-    if card.head == "alterparam":
-        return [("param", " ".join(words))]
-    device, key = (*words, "", "")[:2]
-    return [(card.head, device, "value" if not key or key in _MAIN_VALUES else key)]
 
 
 def _words_of(value: str) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
-from orchestrator.control.steps import TEMPERATURE, Target
+from orchestrator.control.changes import TEMPERATURE, Target
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.netlist.calls import RANDOM_CALL
 from orchestrator.netlist.cards import Card

@@ -8,14 +8,19 @@
 | What an earlier pass found | A search | All passes |
 """
 
+import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
-from orchestrator.control.steps import Step, Target, Visit
-from orchestrator.control.syntax import heads, simulates
+from orchestrator.control.changes import Target
+from orchestrator.control.steps import Step, Visit
+from orchestrator.control.syntax import heads, simulates, written_by
 from orchestrator.errors import InputError, Place
 from orchestrator.model import LoopKind
+from orchestrator.netlist.control import LOOPS
+
+NUMBERED_PLOT = re.compile(r"\b(op|dc|ac|tran|noise|sp|tf)(\d+\b|\{)")
 
 MAX_UNROLLED_ANALYSES = 300
 MAX_UNROLLED_STEPS = 20_000
@@ -128,10 +133,13 @@ class Choice:
 def corners_of(
     steps: Sequence[Step],
     is_condition: Callable[[Target], bool],
-    is_combined: Callable[[Visit], bool],
+    wanted: Set[str],
     forced: Mapping[Place, LoopKind],
 ) -> list[Choice]:
-    """The corners of a trace. Only loops that hold all of its analyses can make any."""
+    """The corners of a trace. Only loops that hold all of its analyses can make any.
+
+    `wanted` are the names that the study's own metrics and specs use.
+    """
 
     def choices(analyses: list[Step], depth: int) -> list[Choice]:
         around = {next(iter(list(step.passes)[depth:]), None) for step in analyses}
@@ -148,7 +156,7 @@ def corners_of(
         ]
         conditions = [_conditions(each, targets) for each in inside]
         is_apart = len({tuple(c.items()) for c in conditions if c}) == len(conditions)
-        is_natural = len(conditions) <= MAX_CORNERS and not is_combined(visit)
+        is_natural = len(conditions) <= MAX_CORNERS and not _is_combined(visit, steps, wanted)
         if wish == "sweep" or visit.kind == "search" or not (is_apart and (wish or is_natural)):
             return [Choice()]
         is_general = targets == differing and _measures_alike(visit)
@@ -168,6 +176,23 @@ def corners_of(
     found = choices([step for step in steps if step.simulates and is_kept(step)], 0)
     # Inner loops that are corners in one pass and not in another leave no one set of conditions.
     return found if len({frozenset(choice.conditions) for choice in found}) == 1 else [Choice()]
+
+
+def _is_combined(visit: Visit, steps: Sequence[Step], wanted: Set[str]) -> bool:
+    """Whether the block or the study computes one figure from several passes."""
+    if visit.kind == "monte-carlo":
+        return False  # its statistics are the study's job
+
+    def computes(step: Step) -> bool:
+        if step.output is None:
+            return step.card.head in ("let", "meas", "if", *LOOPS)
+        is_list = re.fullmatch(r"[\w.${}]+", step.output.expression) is not None
+        return step.output.how == "printed" and not is_list
+
+    stored = {step.output.name for each in visit.passes for step in each if step.output}
+    results = {n for s in steps if s.analyses and not _stores(s) for n in written_by(s.card)}
+    is_wanted = bool(stored & wanted - results) or any(map(NUMBERED_PLOT.match, wanted))
+    return is_wanted or any(step.spans(visit) and computes(step) for step in steps)
 
 
 def _can_be_set(target: Target) -> bool:

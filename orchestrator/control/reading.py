@@ -6,6 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from orchestrator.control.account import (
+    first_pass_warnings,
+    loop_readings,
+    named,
+    open_loops,
+    stepping_reading,
+)
+from orchestrator.control.changes import TEMPERATURE
 from orchestrator.control.commands import Surroundings
 from orchestrator.control.conditions import (
     Conditions,
@@ -15,12 +23,16 @@ from orchestrator.control.conditions import (
     conditions_of,
 )
 from orchestrator.control.draws import RANDOM_CALL, Macro
-from orchestrator.control.loops import Choice, corners_of, differences, pass_signature
+from orchestrator.control.loops import (
+    NUMBERED_PLOT,
+    Choice,
+    corners_of,
+)
 from orchestrator.control.metrics import Script, ScriptWriter
 from orchestrator.control.sample import BlockDraw, Slice, as_parameters, draws_of
 from orchestrator.control.stepping import Stepping, stepping
-from orchestrator.control.steps import TEMPERATURE, Step, Target, Visit
-from orchestrator.control.syntax import Block, Loop, flattened, parse_block, simulates, written_by
+from orchestrator.control.steps import Visit
+from orchestrator.control.syntax import Block, Loop, parse_block, simulates
 from orchestrator.control.trace import Tracer
 from orchestrator.errors import InputError, Place
 from orchestrator.model import LoopKind, LoopReading
@@ -44,7 +56,6 @@ from orchestrator.variation.draws import Draws, Site
 from orchestrator.variation.formula import Graph, nominal_of
 from orchestrator.variation.scope import Scope
 
-_NUMBERED_PLOT = re.compile(r"\b(op|dc|ac|tran|noise|sp|tf)(\d+\b|\{)")
 _NODE_COUNTS = {"m": 4, "e": 4, "g": 2, "q": 3, "j": 3, "k": 0, "a": 0, ".": 0}
 
 
@@ -90,7 +101,7 @@ def read_testbench(deck: Deck, study: Study, corner: Corner) -> BlockReading:
     wanted = {name.lower() for name in study.specs.keys() - study.metrics.keys()}
     wanted.update(NAME.findall(" ".join(study.expressions.values()).lower()))
 
-    choices = corners_of(steps, Roles(top).is_condition, _Combining(steps, wanted), forced)
+    choices = corners_of(steps, Roles(top).is_condition, wanted, forced)
     _refuse_unmet_wishes(forced, tracer.visits, choices[0])
     axes: list[list[Conditions]]
     axes = [[{s.target: value} for value in s.values] for s in steppings if s.kind == "corners"]
@@ -107,7 +118,7 @@ def read_testbench(deck: Deck, study: Study, corner: Corner) -> BlockReading:
         or tracer.machine.memory.register.variates
     )
     part = Slice(steps, choice, is_plain=is_plain)
-    numbered = _NUMBERED_PLOT.search(" ".join([lines, *wanted] if not is_plain else [lines]))
+    numbered = NUMBERED_PLOT.search(" ".join([lines, *wanted] if not is_plain else [lines]))
     kept = part.steps(wanted, keeps_numbers=numbered is not None)
     draws, parameters = draws_of(kept, tracer.machine.memory.register)
     written = as_parameters(kept)
@@ -131,9 +142,9 @@ def read_testbench(deck: Deck, study: Study, corner: Corner) -> BlockReading:
             visit.loop: max(visit.kept) + 1 if visit.kind == "monte-carlo" else None
             for visit in tracer.visits
         },
-        loops=(*map(_stepping_reading, steppings), *_loop_readings(tracer, choice)),
-        endless=_open_loops(writer.script.commands),
-        warnings=(*warnings, *dict.fromkeys(tracer.warnings), *_first_pass_warnings(tracer.visits)),
+        loops=(*map(stepping_reading, steppings), *loop_readings(tracer, choice)),
+        endless=open_loops(writer.script.commands),
+        warnings=(*warnings, *dict.fromkeys(tracer.warnings), *first_pass_warnings(tracer.visits)),
     )
 
 
@@ -219,34 +230,6 @@ def _constants(deck: Deck, top: Definition, given: Conditions) -> dict[str, floa
     return constants
 
 
-class _Combining:
-    """Whether anything computes one figure from several passes of a loop."""
-
-    def __init__(self, steps: Sequence[Step], wanted: set[str]) -> None:
-        self._steps, self._wanted = steps, wanted
-
-    def __call__(self, visit: Visit) -> bool:
-        if visit.kind == "monte-carlo":
-            return False  # its statistics are the study's job
-        stored = {s.output.name for p in visit.passes for s in p if s.output and s.output.name}
-        if stored & self._wanted - self._named_results() or any(
-            map(_NUMBERED_PLOT.match, self._wanted)
-        ):
-            return True
-        return any(step.spans(visit) and self._computes(step) for step in self._steps)
-
-    def _named_results(self) -> set[str]:
-        plain = (s for s in self._steps if s.analyses and "[" not in s.card.text.partition("=")[0])
-        return {name for step in plain for name in written_by(step.card)}
-
-    @staticmethod
-    def _computes(step: Step) -> bool:
-        if step.output is None:
-            return step.card.head in ("let", "meas", "if", *LOOPS)
-        is_list = re.fullmatch(r"[\w.${}]+", step.output.expression) is not None
-        return step.output.how == "printed" and not is_list
-
-
 def _refuse_unmet_wishes(
     forced: Mapping[Place, LoopKind], visits: Sequence[Visit], choice: Choice
 ) -> None:
@@ -269,7 +252,7 @@ def _choice_at(given: Conditions, choices: Sequence[Choice]) -> Choice:
     choice = max(choices, key=lambda c: sum(given[t] == v for t, v in c.conditions.items()))
     if not (_is_at(given, choice) or choice.is_general):
         raise InputError(
-            f"no pass of this loop runs at the study's {_named(list(choice.conditions))}, and more "
+            f"no pass of this loop runs at the study's {named(list(choice.conditions))}, and more "
             "than that differs between them; leave it to the loop, or give `analysis`",
             next(iter(choice.passes)).loop.card.place,
         )
@@ -281,51 +264,6 @@ def _stepped_parameters(steppings: Sequence[Stepping]) -> Iterator[Card]:
     for each in steppings:
         if each.target[0] == "param":
             yield Card(f".param {each.target[1]}={each.values[-1]!r}", each.card.place)
-
-
-def _named(targets: Sequence[Target]) -> str:
-    names = ("temperature" if t == TEMPERATURE else ".".join(t[1:]) for t in targets)
-    return ", ".join(dict.fromkeys(name.removesuffix(".value") for name in names))
-
-
-def _stepping_reading(each: Stepping) -> LoopReading:
-    return LoopReading(
-        str(each.card.place), each.kind, _named([each.target]) * (each.kind == "corners")
-    )
-
-
-def _loop_readings(tracer: Tracer, choice: Choice) -> list[LoopReading]:
-    found = {loop: (kind, "") for loop, kind in tracer.left_to_ngspice.items()}
-    for visit in tracer.visits:
-        if simulates(visit.loop) and visit.passes:
-            differing = differences(visit, visit.kept) if visit.kind != "search" else []
-            kind = "corners" if visit in choice.passes else visit.kind
-            if found.get(visit.loop, ("",))[0] != "corners":
-                found[visit.loop] = (kind, _named(differing))
-    ordered = sorted(found, key=lambda loop: (loop.card.place.file, loop.card.place.line or 0))
-    return [LoopReading(str(loop.card.place), *found[loop]) for loop in ordered]
-
-
-def _open_loops(commands: Sequence[Card]) -> tuple[Place, ...]:
-    lines = flattened(parse_block(commands))
-    is_open = re.compile(r"(while|dowhile|label) .*|repeat")
-    return tuple(dict.fromkeys(card.place for card in lines if is_open.fullmatch(card.text)))
-
-
-def _first_pass_warnings(visits: Sequence[Visit]) -> Iterator[str]:
-    """A `reset` at the end of a pass undoes what was set before the loop, seldom on purpose."""
-    for visit in visits:
-        signatures = [pass_signature(steps) for steps in visit.passes]
-        if visit.kind != "monte-carlo" or signatures[0] in signatures[1:] or visit.kept == [0]:
-            continue
-        first = {t: s for step in visit.passes[0] for t, s in (step.circuit or {}).items()}
-        later = {t for step in visit.passes[visit.kept[0]] for t in step.circuit or {}}
-        for target in [target for target in first if target not in later][:1]:
-            yield (
-                f"{first[target].card.place}: '{first[target].card.text}' holds in the first pass "
-                f"of the loop at line {visit.loop.card.place.line} only, as `reset` undoes it; "
-                "the samples are like the later passes"
-            )
 
 
 def with_reading(deck: Deck, reading: BlockReading) -> Deck:

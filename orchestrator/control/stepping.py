@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from orchestrator.control.steps import TEMPERATURE, Target
+from orchestrator.control.changes import TEMPERATURE, Target
 from orchestrator.errors import InputError
 from orchestrator.model import LoopKind
 from orchestrator.netlist.calls import RANDOM_CALL

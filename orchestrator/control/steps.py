@@ -4,14 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from orchestrator.control.changes import Target
 from orchestrator.control.syntax import Loop, Statement, opening
 from orchestrator.model import LoopKind
 from orchestrator.netlist.cards import Card
-
-TEMPERATURE = ("option", "temp")
-
-Target = tuple[str, ...]
-"""What a command changes: `("option", name)`, `("param", name)` or `("alter", device, key)`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,8 +9,8 @@ from orchestrator.errors import InputError
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.prelude import with_sizes_written
 from orchestrator.netlist.reader import Deck, parse_deck, read_deck
+from orchestrator.spice.measures import with_measured_expressions
 from orchestrator.spice.osdi import modules_used, with_libraries
-from orchestrator.spice.testbench import with_measured_expressions
 from orchestrator.study import Corner, Netlist, Study
 from orchestrator.variation.conditions import under_conditions
 

@@ -8,11 +8,13 @@ from orchestrator.errors import InputError
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.control import plain_command
 from orchestrator.netlist.expression import Call, Expression, parse
+from orchestrator.netlist.reader import Deck
 from orchestrator.spice.protocol import FOURIER_TABLE
 from orchestrator.variation.behavioural import Pieces
 from orchestrator.variation.draws import Site
 from orchestrator.variation.scope import Scope
 
+_PAR = re.compile(r"\bpar ?\( ?('[^']*'|\{[^}]*\}) ?\)")
 _OVER_A_WINDOW = ("min", "max", "pp", "min_at", "max_at", "avg", "rms", "integ", "integral")
 _INTERPOLATING = ("rms", "integ", "integral")
 _SWEPT = {"v": '"v-sweep"', "i": '"i-sweep"', "r": '"res-sweep"', "t": '"temp-sweep"'}
@@ -53,6 +55,18 @@ class Measure:
     settled_by: Pieces | None
     """A `.meas` card that succeeds only once this value can no longer change, if there is one.
     Empty when the value follows from other measurements."""
+
+
+def with_measured_expressions(deck: Deck) -> Deck:
+    """The deck with a B source for each `par('...')` of a `.meas`, as ngspice would add."""
+    cards: list[Card] = []
+    for card in deck.cards:
+        while card.head == ".meas" and (found := _PAR.search(card.text)):
+            node = f"sy_par{sum(c.head.startswith('bsy_par') for c in cards)}"
+            cards.append(Card(f"b{node} {node} 0 v={found[1][1:-1]}", card.place))
+            card = Card(card.text.replace(found[0], f"v({node})", 1), card.place)
+        cards.append(card)
+    return replace(deck, cards=tuple(cards))
 
 
 def with_numbers(card: Card, scope: Scope, known: Lookup, start: int = 0) -> Pieces:

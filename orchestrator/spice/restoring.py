@@ -7,8 +7,7 @@ alike, whatever ran before; whether that is also how a fresh load starts is left
 import re
 from collections.abc import Callable, Sequence
 
-from orchestrator.control.commands import targets_of
-from orchestrator.control.steps import TEMPERATURE, Target
+from orchestrator.control.changes import TEMPERATURE, Target, targets_of
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.control import settings_in
 from orchestrator.spice.protocol import Stage, Vector

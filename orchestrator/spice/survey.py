@@ -47,7 +47,7 @@ _CLEARLY, _AT_ALL = 1e-4, 1e-9
 
 
 @dataclass(frozen=True, slots=True)
-class Survey:
+class DeckSurvey:
     analyses: tuple[str, ...]
     parameters: dict[str, float]
     """The deck's own top-level parameters, apart from the random ones."""
@@ -78,7 +78,7 @@ class ShownMetric:
         return is_close and self.expression == other.expression
 
 
-def survey_deck(path: Path) -> Survey:
+def survey_deck(path: Path) -> DeckSurvey:
     deck = read_deck(path)
     survey, has_mismatch = _surveyed(deck)
     if has_mismatch or survey.switches:
@@ -98,7 +98,7 @@ def _statistical_sections(path: Path, deck: Deck) -> Iterator[tuple[str, str]]:
                     break
 
 
-def _surveyed(deck: Deck) -> tuple[Survey, bool]:
+def _surveyed(deck: Deck) -> tuple[DeckSurvey, bool]:
     """Also whether any device has a draw of its own."""
     draws = Draws(Graph(), True, frozenset(), deck.behaviour)
     stepped = [c.words[2].text for c in deck.directives if c.text.startswith(".step param ")]
@@ -120,7 +120,7 @@ def _surveyed(deck: Deck) -> tuple[Survey, bool]:
     switches = [] if is_mismatch(random) else [name for name in off if is_mismatch(off[name])]
     commands = [card for card in deck.control if card.head not in SHOWS]
     cards = (*(line.card for line in top.lines if line.card.head[0] == "."), *commands)
-    return Survey(
+    return DeckSurvey(
         analyses=tuple(
             dict.fromkeys(c.text.lstrip(".") for c in cards if c.head.lstrip(".") in ANALYSES)
         ),

@@ -5,10 +5,10 @@ of a constant, whose value a failed measurement would then pass off as its own.
 """
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from orchestrator.control.commands import targets_of
+from orchestrator.control.changes import targets_of
 from orchestrator.control.draws import DRAW
 from orchestrator.control.metrics import DISTORTION, MEASURES, METRIC
 from orchestrator.control.syntax import (
@@ -25,12 +25,11 @@ from orchestrator.netlist.control import (
     ANALYSES,
     CHANGES,
     CIRCUIT_OPTION,
-    RUN_ORDER,
     TRANSFORMS,
     safe_expression,
 )
-from orchestrator.netlist.reader import Deck
 from orchestrator.spice.measures import distortion, measure, with_numbers
+from orchestrator.spice.sequence import in_order, kind_of, refuse_stale_parameters
 from orchestrator.variation.behavioural import Pieces
 from orchestrator.variation.draws import Site
 from orchestrator.variation.formula import Node
@@ -40,7 +39,6 @@ _SMALL_SIGNAL = ("ac", "noise", "tf", "pz", "disto", "sens", "sp")
 _NEW_PLOT = ("setplot", "destroy", *TRANSFORMS)
 _CONSTANTS = {"c", "e", "i", "pi", "kelvin", "boltz", "echarge", "planck", "yes", "no"}
 _LET = re.compile(r"let ([a-z_]\w*) ?= ?(.+)")
-_PAR = re.compile(r"\bpar ?\( ?('[^']*'|\{[^}]*\}) ?\)")
 _TERM = re.compile(
     r"(?P<signal>\"[^\"]*\"|(?<![\w.])(?:v|i|vdb|vm|vp|vr|vi) ?\([^()]*\)"
     r"|@[^\s\[]+\[\w+\]|\{?\$&?\w+\}?\S*)"
@@ -99,18 +97,6 @@ class Plot:
         return [f"set {name} = $curplot", *rescue] if self.is_recalled else []
 
 
-def with_measured_expressions(deck: Deck) -> Deck:
-    """The deck with a B source for each `par('...')` of a `.meas`, as ngspice would add."""
-    cards: list[Card] = []
-    for card in deck.cards:
-        while card.head == ".meas" and (found := _PAR.search(card.text)):
-            node = f"sy_par{sum(c.head.startswith('bsy_par') for c in cards)}"
-            cards.append(Card(f"b{node} {node} 0 v={found[1][1:-1]}", card.place))
-            card = Card(card.text.replace(found[0], f"v({node})", 1), card.place)
-        cards.append(card)
-    return replace(deck, cards=tuple(cards))
-
-
 class Testbench:
     """The deck's own analyses and measurements, to which a study's metrics can be added."""
 
@@ -148,10 +134,10 @@ class Testbench:
             w.text for c in scope.definition.body if c.head[0] != "." for w in c.words[1:]
         }
         commands = [card for card in commands if not self._is_unwanted(card)]
-        sequence = _in_order([c for c in cards if c.head != ".meas"], commands, replaces)
+        sequence = in_order([c for c in cards if c.head != ".meas"], commands, replaces)
         statements = list(parse_block(sequence))
-        kinds = [_kind(card) for card in sequence if _kind(card) in ANALYSES]
-        first = next(s for s in statements if any(_kind(c) in ANALYSES for c in flattened([s])))
+        kinds = [kind_of(card) for card in sequence if kind_of(card) in ANALYSES]
+        first = next(s for s in statements if any(kind_of(c) in ANALYSES for c in flattened([s])))
         if shows_operating_point and isinstance(first, Card) and set(kinds) <= {*_SMALL_SIGNAL}:
             added = Card("op", first.place)
             statements.insert(statements.index(first), added)
@@ -162,9 +148,9 @@ class Testbench:
         self._needs_a_clean_start = any(
             card.head == "reset" or "@" in card.text.partition("=")[2] for card in sequence
         )
-        _refuse_stale_parameters(sequence, cards, scope)
+        refuse_stale_parameters(sequence, cards, scope)
         measures = [c for c in cards if c.head == ".meas" and len(c.words) > 1]
-        self._last = {_kind(card): card for card in sequence}
+        self._last = {kind_of(card): card for card in sequence}
         self.unused = [card for card in measures if card.words[1].text not in self._last]
         self._measures = sorted(measures, key=lambda c: bool({"param", "expr"} & c.keyed.keys()))
         self._attached = [(kind, card) for kind, card in attached if not self._is_unwanted(card)]
@@ -214,7 +200,7 @@ class Testbench:
         return card.head in (METRIC, DISTORTION) and _named(card)[0] in self.hidden
 
     def _add(self, card: Card) -> None:
-        head = _kind(card)
+        head = kind_of(card)
         if head == MEASURES:
             self._suffix = argument(card)
         elif head in ANALYSES:
@@ -276,7 +262,7 @@ class Testbench:
         Its results pass through the plot `const`, the one that every other can see and write.
         """
         lines = list(flattened([statement]))
-        analyses = [card for card in lines if _kind(card) in ANALYSES]
+        analyses = [card for card in lines if kind_of(card) in ANALYSES]
         assigned = {name for card in lines for name in written_by(card)}
         self._presets.update(
             name
@@ -314,7 +300,7 @@ class Testbench:
     def _inner_commands(
         self, card: Card, analysis: Card | None, holders: dict[str, str]
     ) -> list[Pieces]:
-        if _kind(card) in ANALYSES:
+        if kind_of(card) in ANALYSES:
             return [self._analysis(card)]
         if card.head == METRIC:
             name, text = _named(card)
@@ -335,7 +321,7 @@ class Testbench:
 
     def _follow(self, analysis: Card) -> None:
         """Take the deck's `.meas` cards, if this analysis is the last of its kind or of a pass."""
-        kind = _kind(analysis)
+        kind = kind_of(analysis)
         is_last = analysis is self._last[kind]
         for card in self._measures if is_last or self._suffix else ():
             if card.words[1].text == kind:
@@ -348,7 +334,7 @@ class Testbench:
             self._add_shown(card)
 
     def _analysis(self, card: Card) -> Pieces:
-        return with_numbers(card, self.scope, lambda _: None, len(card.head) - len(_kind(card)))
+        return with_numbers(card, self.scope, lambda _: None, len(card.head) - len(kind_of(card)))
 
     def latest_analysis(self) -> Card | None:
         return next(filter(None, (p.analysis or p.inner for p in reversed(self.plots))), None)
@@ -451,40 +437,6 @@ class Testbench:
         return True
 
 
-def _kind(card: Card) -> str:
-    return card.head.removeprefix(".")
-
-
 def _named(card: Card) -> tuple[str, str]:
     name, _, text = argument(card).partition(" = ")
     return name, text
-
-
-def _refuse_stale_parameters(sequence: list[Card], cards: Sequence[Card], scope: Scope) -> None:
-    """The parameters of dot cards are evaluated once, so `alterparam` cannot reach them."""
-    used = {name for card in cards for name in card.names}
-    while more := {n for name in used if (p := scope.find(name)) for n in p[1].names} - used:
-        used |= more
-    for card in sequence:
-        if card.head == "alterparam" and used & card.keyed.keys():
-            raise InputError(
-                f"'{card.text}' changes a parameter of an analysis or a .meas between analyses; "
-                "use `corners` in the study instead",
-                card.place,
-            )
-
-
-def _in_order(dot_cards: list[Card], commands: Sequence[Card], replaces: bool) -> list[Card]:
-    """The commands, with the deck's dot analyses where ngspice would run them."""
-    dot_cards = sorted(dot_cards, key=lambda card: RUN_ORDER.index(card.head[1:]))
-    if not dot_cards and not any(card.head in ANALYSES for card in commands):
-        dot_cards = [Card("op", Place("the default analysis"))]
-
-    def expanded() -> Iterator[Card]:
-        for card in commands:
-            # A copy for each mention, since cards are told apart by identity.
-            yield from map(replace, dot_cards if card.head == "run" else [card])
-
-    sequence = list(expanded())
-    kinds = set(map(_kind, sequence))
-    return sequence + [c for c in dot_cards if _kind(c) not in kinds and not replaces]

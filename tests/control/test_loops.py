@@ -98,6 +98,7 @@ def test_a_setting_that_reset_undoes_is_warned_of():
         ("let d = 2 + sgauss(0); alterparam top = $&d; reset", stats.norm(2)),
         ("let d = exp(sgauss(0)); set text = $&d; alter vdd $text", stats.lognorm(1)),
         ("reset; alter vdd = @vdd[dc] * (1 + sgauss(0))", stats.norm(2, 2)),
+        ("if sgauss(0) > 0; alter vdd 1; else; alter vdd 0; end", stats.bernoulli(0.5)),
         ("alter vdd = table[k]", stats.norm(0, 3)),
         ("alter vdd = exponential(2)", stats.expon(scale=2)),
         ("alter vdd = rnd(6)", stats.randint(0, 6)),
