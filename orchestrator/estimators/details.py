@@ -71,6 +71,8 @@ class Diagnostics(TypedDict, total=False):
     error_share: float
     missing_share: float
     lines: int
+    regions: int
+    """How many were sampled. `Details.regions` lists only those in which a sample failed."""
 
 
 class Details(TypedDict, total=False):

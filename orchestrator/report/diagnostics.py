@@ -9,8 +9,10 @@ from orchestrator.estimators.estimate import Estimate
 from orchestrator.sampling.judging import limits_of
 from orchestrator.store import Run
 
+_MOST_REGIONS = 8
 _CHECKS = {
     "relative_error": ("relative standard error", "{:.1%}"),
+    "regions": ("failure regions", "{:,}"),
     "failures": ("failing simulations", "{:,}"),
     "effective_samples": ("effective sample size", "{:,.0f}"),
     "unexplained_failures": ("unexplained failures", "{:,}"),
@@ -34,6 +36,7 @@ def cause_of(region: RegionDetails, run: Run, units: dict[str, str]) -> str:
 
 def regions_grid(run: Run, units: dict[str, str], *, deviations: int) -> Grid:
     """The ways in which the circuit was found to fail, and the likeliest point of each."""
+    regions = run.summary.details.get("regions", [])
     rows: list[Row] = [
         [
             cause_of(region, run, units),
@@ -45,8 +48,10 @@ def regions_grid(run: Run, units: dict[str, str], *, deviations: int) -> Grid:
             f"{region['distance']:.2f}σ",
             ABSENT if region["sample"] is None else str(region["sample"]),
         ]
-        for region in run.summary.details.get("regions", ())
+        for region in regions[:_MOST_REGIONS]
     ]
+    if share := sum(region["share"] for region in regions[_MOST_REGIONS:]):
+        rows.append(["all others", "", Line(f"{share:.0%}", fill=share), ABSENT, ABSENT])
     headers = ("failure region", "most likely at", "share", "distance", "sample")
     return Grid(headers, rows, left=2).without_empty()
 
@@ -54,7 +59,7 @@ def regions_grid(run: Run, units: dict[str, str], *, deviations: int) -> Grid:
 def checks(details: Details) -> list[tuple[str, str]]:
     """Each diagnostic that the method gives, and its value."""
     known: dict[str, object] = {
-        **details,
+        "relative_error": details.get("relative_error"),
         **details.get("diagnostics", {}),
         **details.get("fit", {}),
     }

@@ -1,11 +1,16 @@
 """A deck whose output is exactly normal, run from the study to the summary."""
 
+import io
+from functools import reduce
+
 import numpy as np
 import pytest
+from rich.console import Console
 from scipy.special import ndtr
 
 import orchestrator
 from orchestrator.errors import InputError
+from orchestrator.report.terminal import print_summary
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -50,3 +55,18 @@ def test_an_earlier_run_is_the_prior_of_the_next(study, tmp_path):
     assert prior["used"]
     assert failure.high / failure.low < prior["without"]["high"] / prior["without"]["low"]
     assert failure.low / 2 < 2 * ndtr(-3.6) < 2 * failure.high
+
+
+def test_an_array_s_regions_are_counted_and_only_the_first_are_listed(tmp_path):
+    cells = range(12)
+    worst = reduce(lambda rest, cell: f"max(v(c{cell}), {rest})", cells, "-9")
+    sources = "".join(f"v{cell} c{cell} 0 dc {{agauss(0, 1, 1)}}\n" for cell in cells)
+    deck = f"the worst of twelve cells\n{sources}b1 out 0 v={worst}\n.op\n.end\n"
+    keys = {"metrics": {"out": "v(out)"}, "specs": {"out": {"max": 5}}, "method": "high-sigma"}
+    run = orchestrator.run({"circuit": {"text": deck}, **keys}, tmp_path, jobs=1)
+    assert run.summary.failure.estimate == pytest.approx(12 * ndtr(-5), rel=0.35)
+    print_summary(run, console := Console(file=io.StringIO(), width=200))
+    shown = console.file.getvalue()
+    assert "failure regions 12" in shown and "all others" in shown
+    assert "The search rules out" in shown
+    assert shown.count("out > 5") == 8
