@@ -23,7 +23,7 @@ class Prior(StrEnum):
     MAGNITUDE = "magnitude"
 
 
-class Terms(StrEnum):
+class TermsChoice(StrEnum):
     LINEAR = "linear"
     SQUARES = "squares"
     QUADRATIC = "quadratic"
@@ -159,8 +159,8 @@ def model(
         ),
     ] = None,
     terms: Annotated[
-        Terms, typer.Option(help="The inputs; their squares too; or all products too.")
-    ] = Terms.LINEAR,
+        TermsChoice, typer.Option(help="The inputs; their squares too; or all products too.")
+    ] = TermsChoice.LINEAR,
     prior: PriorOption = None,
     out: Annotated[Path | None, _text("Save the model as JSON.", "FILE", "--out", "-o")] = None,
     corner: Corner = None,

@@ -6,6 +6,7 @@ import re
 import shlex
 import shutil
 from dataclasses import replace
+from typing import get_args, get_type_hints, is_typeddict
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from typer.testing import CliRunner
 from orchestrator.cli import app
 from orchestrator.comparison.compare import compare
 from orchestrator.comparison.formats import page
+from orchestrator.estimators.details import Details
 from orchestrator.report import metric_plots
 from orchestrator.report.extremes import worst_samples
 from orchestrator.report.html import write_report
@@ -173,6 +175,24 @@ def test_weighted_samples_are_never_shown_as_plain_ones(runs, kind):
     shown = printed(runs[kind]) + text_of(runs[kind])
     assert "this is not the distribution" in shown
     assert not re.search("Histogram|Cpk|Spearman|samples failed", shown)
+
+
+def undeclared(value, declared):
+    """The keys, at any depth, in which `value` departs from its typed dictionary."""
+    if isinstance(value, list):
+        return {key for one in value for key in undeclared(one, *get_args(declared) or [None])}
+    if not is_typeddict(declared):
+        return set()
+    types = get_type_hints(declared)
+    odd = (value.keys() - types.keys()) | (declared.__required_keys__ - value.keys())
+    return odd.union(*(undeclared(value[key], types[key]) for key in value.keys() & types.keys()))
+
+
+@pytest.mark.parametrize("kind", ["high-sigma", "scaled-sigma", "subset", "line-sampling"])
+def test_the_details_that_a_method_stores_are_those_declared(runs, kind):
+    details = runs[kind].summary.details
+    assert details and undeclared(details, Details) == set()
+    assert undeclared({"levels": [{"probability": 1, "x": 1}]}, Details) == {"acceptance", "x"}
 
 
 def test_each_method_has_its_own_plot(runs):
