@@ -8,7 +8,7 @@ from orchestrator.control.loops import Choice, differences, pass_signature
 from orchestrator.control.stepping import Stepping
 from orchestrator.control.steps import Visit
 from orchestrator.control.syntax import simulates
-from orchestrator.control.trace import Tracer
+from orchestrator.control.trace import BlockTracer
 from orchestrator.errors import Place
 from orchestrator.model import LoopReading
 from orchestrator.netlist.cards import Card
@@ -25,7 +25,7 @@ def stepping_reading(each: Stepping) -> LoopReading:
     )
 
 
-def loop_readings(tracer: Tracer, choice: Choice) -> list[LoopReading]:
+def loop_readings(tracer: BlockTracer, choice: Choice) -> list[LoopReading]:
     found = {loop: (kind, "") for loop, kind in tracer.left_to_ngspice.items()}
     for visit in tracer.visits:
         if simulates(visit.loop) and visit.passes:

@@ -33,7 +33,7 @@ from orchestrator.control.sample import BlockDraw, Slice, as_parameters, draws_o
 from orchestrator.control.stepping import Stepping, stepping
 from orchestrator.control.steps import Visit
 from orchestrator.control.syntax import Block, Loop, parse_block, simulates
-from orchestrator.control.trace import Tracer
+from orchestrator.control.trace import BlockTracer
 from orchestrator.errors import InputError, Place
 from orchestrator.model import LoopKind, LoopReading
 from orchestrator.netlist.cards import NAME, Card
@@ -94,9 +94,9 @@ def read_testbench(deck: Deck, study: Study, corner: Corner) -> BlockReading:
     steppings = [stepping(card, deck.cards, forced.get(card.place)) for card in stepped]
     given = conditions_of(study, corner)
     surroundings = _surroundings(deck, top, cards, given)
-    tracer = Tracer(_with_an_analysis(block, deck), surroundings, forced)
+    tracer = BlockTracer(_with_an_analysis(block, deck), surroundings, forced)
     if not any(step.simulates for step in tracer.machine.steps):  # they stand in a dead branch
-        tracer = Tracer((*block, Card("run", deck.place)), surroundings, forced)
+        tracer = BlockTracer((*block, Card("run", deck.place)), surroundings, forced)
     steps = tracer.machine.steps
     wanted = {name.lower() for name in study.specs.keys() - study.metrics.keys()}
     wanted.update(NAME.findall(" ".join(study.expressions.values()).lower()))

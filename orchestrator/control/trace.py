@@ -53,7 +53,7 @@ class _UndecidedError(Exception):
     """A result decides whether a jump is taken, and so what follows it."""
 
 
-class Tracer:
+class BlockTracer:
     def __init__(
         self, block: Block, surroundings: Surroundings, forced: Mapping[Place, LoopKind]
     ) -> None:

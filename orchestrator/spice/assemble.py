@@ -39,7 +39,7 @@ from orchestrator.spice.restoring import obstacle_among, restorations
 from orchestrator.spice.slots import Slots, escaped
 from orchestrator.spice.supervisor import Detail, Supervisor
 from orchestrator.spice.template import Lines, deck_text, write_template
-from orchestrator.spice.testbench import Plot, Result, Testbench
+from orchestrator.spice.testbench import NamedVector, Plot, Testbench
 from orchestrator.study import Study
 from orchestrator.variation.circuit import Instance
 from orchestrator.variation.formula import formula_of, nominal_of
@@ -55,7 +55,7 @@ class Assembly:
 
     program: Program
     slots: Slots
-    metrics: dict[str, Result]
+    metrics: dict[str, NamedVector]
     alterations: Alterations
     bench: Testbench
     warnings: list[str]
@@ -118,7 +118,7 @@ class Assembler:
 
     def _measure(
         self, *, shows_operating_point: bool
-    ) -> tuple[Testbench, dict[str, Result], Detail, list[str]]:
+    ) -> tuple[Testbench, dict[str, NamedVector], Detail, list[str]]:
         """The testbench, its metrics, its nominal run and warnings.
 
         What the deck only prints is measured if the deck and the study measure nothing else.
@@ -258,7 +258,7 @@ class Assembler:
     def _reading(
         self,
         bench: Testbench,
-        metrics: dict[str, Result],
+        metrics: dict[str, NamedVector],
         voltages: dict[int, dict[str, float]],
         weak: Collection[str],
         nominal: Detail,
@@ -295,7 +295,7 @@ class Assembler:
             return ()
         return (".option autostop", *("".join(map(str, card)) for card in last.settled_by))
 
-    def _printout(self, bench: Testbench, metrics: dict[str, Result]) -> tuple[str, ...]:
+    def _printout(self, bench: Testbench, metrics: dict[str, NamedVector]) -> tuple[str, ...]:
         """A template for each plot, and one that prints the metrics from a plot of their own."""
         bench.plots = [replace(plot) for plot in bench.plots]
         commands = ["setplot new", "set numdgt=12"]

@@ -9,7 +9,7 @@ from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.dialect import normalised
 from orchestrator.spice.supervisor import Detail
-from orchestrator.spice.testbench import Result, Testbench
+from orchestrator.spice.testbench import NamedVector, Testbench
 from orchestrator.study import Study
 
 _UNKNOWN_VECTOR = re.compile(
@@ -21,13 +21,13 @@ Simulate = Callable[[Testbench], Detail]
 """Runs a testbench on the nominal circuit."""
 
 
-def add_metrics(bench: Testbench, study: Study, simulate: Simulate) -> dict[str, Result]:
+def add_metrics(bench: Testbench, study: Study, simulate: Simulate) -> dict[str, NamedVector]:
     """Add the study's expressions to the testbench. Gives them by the study's own names."""
     waiting = {
         name: normalised(Card(text, study.place("metrics", name)))
         for name, text in study.expressions.items()
     }
-    added: dict[str, Result] = {}
+    added: dict[str, NamedVector] = {}
     while waiting:
         ready = {
             name: card
@@ -44,8 +44,8 @@ def add_metrics(bench: Testbench, study: Study, simulate: Simulate) -> dict[str,
 
 
 def chosen_metrics(
-    bench: Testbench, added: dict[str, Result], nominal: Detail, study: Study
-) -> tuple[dict[str, Result], list[str]]:
+    bench: Testbench, added: dict[str, NamedVector], nominal: Detail, study: Study
+) -> tuple[dict[str, NamedVector], list[str]]:
     """All the metrics, given what the nominal circuit made of them, and warnings."""
     metrics, warnings = dict(added), []
     unmeasured = {n for n, r in bench.results.items() if r.vector not in nominal.plots[r.plot]}
@@ -89,14 +89,14 @@ def _plots_for(bench: Testbench, cards: dict[str, Card], simulate: Simulate) -> 
         return dict.fromkeys(cards, last)
     trial = copy.copy(bench)
     trial.plots = [replace(plot, commands=[*plot.commands]) for plot in bench.plots]
-    tried: dict[str, list[Result]] = {}
+    tried: dict[str, list[NamedVector]] = {}
     for name, card in cards.items():
         needs = [bench.results[n].plot for n in bench.names_in(card.text) & bench.results.keys()]
         plots = range(max(needs, default=1), last + 1)
         tried[name] = [trial.add_metric(name, card, plot) for plot in plots]
     nominal = simulate(trial)
 
-    def merit(result: Result) -> tuple[bool, bool, bool, bool, int]:
+    def merit(result: NamedVector) -> tuple[bool, bool, bool, bool, int]:
         vector = nominal.plots[result.plot].get(result.vector)
         # Whatever is one number in a sweep reduces the sweep, and is meant for it. But a device's
         # own figures can be asked after any analysis, and are meant for the operating point.
@@ -108,7 +108,7 @@ def _plots_for(bench: Testbench, cards: dict[str, Card], simulate: Simulate) -> 
     return {name: max(results, key=merit).plot for name, results in tried.items()}
 
 
-def _unknown_names(result: Result, nominal: Detail) -> list[str]:
+def _unknown_names(result: NamedVector, nominal: Detail) -> list[str]:
     found = filter(None, (_UNKNOWN_VECTOR.search(line.strip()) for line in nominal.log))
     names = (next(filter(None, match.groups())).strip("'") for match in found)
     return [
@@ -118,11 +118,11 @@ def _unknown_names(result: Result, nominal: Detail) -> list[str]:
     ]
 
 
-def _names_no_signal(result: Result, nominal: Detail) -> bool:
+def _names_no_signal(result: NamedVector, nominal: Detail) -> bool:
     return bool(_unknown_names(result, nominal))
 
 
-def _check(name: str, result: Result, nominal: Detail, *, may_be_missing: bool) -> None:
+def _check(name: str, result: NamedVector, nominal: Detail, *, may_be_missing: bool) -> None:
     plot = nominal.plots[result.plot]
     vector = plot.get(result.vector)
     if vector is None and not may_be_missing:
@@ -138,7 +138,7 @@ def _check(name: str, result: Result, nominal: Detail, *, may_be_missing: bool) 
         raise InputError(cause, result.place)
 
 
-def _unmeasurable(name: str, result: Result, nominal: Detail, place: Place) -> InputError:
+def _unmeasurable(name: str, result: NamedVector, nominal: Detail, place: Place) -> InputError:
     if unknown := _unknown_names(result, nominal):
         signals = [n for n in nominal.plots[result.plot] if not n.startswith("sy_")]
         bare = unknown[0].removeprefix("v(").removesuffix(")")

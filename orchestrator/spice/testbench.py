@@ -53,7 +53,7 @@ _UNSET = "vector(2)"
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class NamedVector:
     """A named value, and the vector of the plot that holds it."""
 
     name: str
@@ -120,7 +120,7 @@ class Testbench:
         """
         self.scope = scope
         self.plots = [Plot(None, [])]
-        self.results: dict[str, Result] = {}
+        self.results: dict[str, NamedVector] = {}
         self.hidden = set(hidden)
         self.lasting: list[Card] = []
         """The commands whose effect on the circuit the next sample would see."""
@@ -175,7 +175,7 @@ class Testbench:
         again = [text for text in settings if set(names) & set(re.findall(r"\w+", text))]
         self.plots[0].commands[:0] = [[text] for text in (*(f"unset {n}" for n in names), *again)]
 
-    def add_metric(self, name: str, card: Card, plot: int) -> Result:
+    def add_metric(self, name: str, card: Card, plot: int) -> NamedVector:
         """Evaluate an expression at the end of a plot. The result is not yet known by its name."""
         result = self._new(name, plot, card, is_measure=False)
         expression = self._expression(safe_expression(card), card.place, plot)
@@ -185,7 +185,7 @@ class Testbench:
     def names_in(self, text: str) -> set[str]:
         return {term["name"] for term in _TERM.finditer(text) if term["name"] and not term["call"]}
 
-    def recall(self, result: Result, plot: int) -> str:
+    def recall(self, result: NamedVector, plot: int) -> str:
         """How commands in another plot, or in its own, name a result."""
         if result.plot == plot:
             return result.vector
@@ -248,7 +248,7 @@ class Testbench:
         self.plots[-1].commands += distortion(Card(text, card.place), result.vector, self.scope)
         self.plots[-1].settled_by = None
 
-    def _evaluate(self, name: str, text: str, card: Card) -> Result:
+    def _evaluate(self, name: str, text: str, card: Card) -> NamedVector:
         result = self._new(name, len(self.plots) - 1, card, is_measure=False)
         if any(map(self._reads_a_signal, _TERM.finditer(text))):
             self.plots[-1].settled_by = None
@@ -343,7 +343,7 @@ class Testbench:
         start = card.words[2].end
         return Card(card.text[:start] + self._with_aliases(card.text[start:]), card.place)
 
-    def _measure(self, card: Card, position: int) -> Result:
+    def _measure(self, card: Card, position: int) -> NamedVector:
         plot, number, analysis = self.plots[-1], len(self.plots) - 1, self.latest_analysis()
         if analysis is None or len(card.words) < 3:
             raise InputError("a measurement needs a name, and an analysis before it", card.place)
@@ -379,11 +379,11 @@ class Testbench:
         site = Site("", "draw", card.place)
         return [self.scope.value(part, site) if at % 2 else part for at, part in enumerate(parts)]
 
-    def _new(self, name: str, plot: int, card: Card, *, is_measure: bool) -> Result:
+    def _new(self, name: str, plot: int, card: Card, *, is_measure: bool) -> NamedVector:
         self._vectors += 1
-        return Result(name, f"sy_m{self._vectors}", plot, card, is_measure)
+        return NamedVector(name, f"sy_m{self._vectors}", plot, card, is_measure)
 
-    def _name(self, result: Result, *, aliased: bool) -> None:
+    def _name(self, result: NamedVector, *, aliased: bool) -> None:
         """Enter a result; with `aliased`, the user's later commands can name it too."""
         name, commands = result.name, self.plots[-1].commands
         if aliased:
