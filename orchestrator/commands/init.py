@@ -154,7 +154,9 @@ def _variation(survey: DeckSurvey) -> Iterator[str]:
 
 def _made_up_variation(survey: DeckSurvey) -> list[str]:
     letters = {name.rpartition(".")[2][:1] for name in survey.own_devices}
-    kind = next((kind for kind in "mrcl" if kind in letters), None)
+    # Beside a bipolar, a capacitor or an inductor is often no more than an ideal bias tee.
+    kinds = "mr" if letters & set("qdj") else "mrcl"
+    kind = next((kind for kind in kinds if kind in letters), None)
     if kind is None:
         return ["variation:", "  temperature: {distribution: normal, sigma: 10}"]
     pelgrom = "{pelgrom: {vth: 2.5m}}   # sigma = A / sqrt(W L m), A in V·µm"

@@ -87,7 +87,8 @@ def _typical_passes(visit: Visit, forced: LoopKind | None) -> list[int] | None:
     counts = Counter(signatures)
     if len(signatures) < 2:
         # A run count of 1, as while a deck is tried out.
-        stores = any(s.output and s.output.how == "stored" for each in visit.passes for s in each)
+        own = [step for each in visit.passes for step in each if list(step.passes)[-1] is visit]
+        stores = any(step.output and step.output.how == "stored" for step in own)
         is_counted = visit.redraws and stores and "while" in visit.loop.card.head
         return [0] if signatures and (is_counted or forced == "monte-carlo") else None
     if forced == "monte-carlo":

@@ -56,6 +56,7 @@ _NEVER = re.compile(r"[`;\\\x00-\x08\x0a-\x1f\x7f]")
 _SIGNAL = re.compile(r"(?:(?<![\w.])|(?<=[\d}]\.))(v|i|vdb|vm|vp|vr|vi) ?\(([^()]+)\)")
 _ITEM = re.compile(r"(\w+)(\s*=\s*(?:\"[^\"]*\"|\([^)]*\)|\S+))?")
 _REDIRECTION = re.compile(r"\s*(?<![<\w])>>?&?\s*[^\s()]+$|\s>>?&?\s*\S+$")
+_NAMED_LIKE_A_CALL = re.compile(r"(?:let|meas(?:ure)? \w+) (\w+\(\w+\))")
 _MODE = re.compile(r"\$\?(batchmode|sharedmode|interactive)\b")
 
 
@@ -137,7 +138,7 @@ def safe_commands(
     With `strict`, for commands written for us, an unknown one is an error.
     """
     kept, warnings, blocks = list[Card](), dict[str, str](), list[str]()
-    for card in _with_own_variables(commands):
+    for card in _with_own_variables(_with_plain_vectors(commands)):
         head = _SPELLINGS.get(card.head, card.head.removeprefix("."))
         rest = _MODE.sub(lambda m: str(int(m[1] == "batchmode")), card.text[len(card.head) :])
         if head in ("quit", "exit"):
@@ -194,6 +195,15 @@ def _safe_settings(card: Card) -> Iterator[str]:
     # One to a command, since a list would spill over into the name of the next.
     for name, value in _ITEM.findall(card.text[len(card.head) :]):
         yield from filter(None, [setting(f"{card.head} {name}{value}")])
+
+
+def _with_plain_vectors(commands: Sequence[Card]) -> Sequence[Card]:
+    """A result may be named like a call, as in `let gain(db) = ...`; it becomes `gain_db`."""
+    assigned = (_NAMED_LIKE_A_CALL.match(card.text) for card in commands)
+    for name in {found[1] for found in assigned if found and not found[1].startswith("v(")}:
+        mention, plain = re.compile(rf"(?<!\w){re.escape(name)}"), name[:-1].replace("(", "_")
+        commands = [Card(mention.sub(plain, card.text), card.place) for card in commands]
+    return commands
 
 
 def _with_own_variables(commands: Sequence[Card]) -> Iterator[Card]:

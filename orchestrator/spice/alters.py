@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from orchestrator.errors import Place
 from orchestrator.netlist.cards import Card, Field
 from orchestrator.netlist.control import is_testbench
 from orchestrator.spice.slots import Slots
@@ -79,17 +80,16 @@ def alterations(top: Instance, slots: Slots) -> Alterations:
 
 def overwritten(targets: Sequence[AlteredParameter], commands: Sequence[Card]) -> list[str]:
     """Warnings where the testbench sets a value that is also random, and so undoes its draw."""
-    warnings = []
+    warnings: dict[tuple[Place, str], str] = {}
     for card in commands:
         verb, *words = re.findall(r"[^\s=@\[\]]+", card.text.lstrip("."))
         if verb in ("alter", "altermod", "dc") and len(words) > 1:
-            warnings += [
-                f"{card.place}: '{card.text}' overwrites the random {target.parameter} of "
-                f"{words[0]}, which does not vary from there on"
-                for target in targets
-                if target.is_set_by(*words[:2])
-            ][:1]
-    return warnings
+            for target in [each for each in targets if each.is_set_by(*words[:2])][:1]:
+                warnings[card.place, words[0]] = (
+                    f"{card.place}: this {verb} overwrites the random {target.parameter} of "
+                    f"{words[0]}, which does not vary from there on"
+                )
+    return list(warnings.values())
 
 
 def _command(

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from orchestrator.control.changes import targets_of
 from orchestrator.control.conditions import MoreCornersError
 from orchestrator.control.draws import draws_anything
 from orchestrator.control.metrics import METRIC, Prominence, Script
@@ -59,7 +60,7 @@ class DeckSurvey:
     """Whether it or its PDK has any, on or off."""
     devices: tuple[str, ...]
     own_devices: tuple[str, ...]
-    """Those that the author drew, as opposed to the insides of a vendor's macromodel."""
+    """Those that a made-up spread can go on: not inside a macromodel, nor set by the block."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +121,8 @@ def _surveyed(deck: Deck) -> tuple[DeckSurvey, bool]:
     switches = [] if is_mismatch(random) else [name for name in off if is_mismatch(off[name])]
     commands = [card for card in deck.control if card.head not in SHOWS]
     cards = (*(line.card for line in top.lines if line.card.head[0] == "."), *commands)
+    altered = {t[1] for card in commands for t in targets_of(card) if t[0] != "option"}
+    altered |= {name for name, p in scope.definition.parameters.items() if p.names & altered}
     return DeckSurvey(
         analyses=tuple(
             dict.fromkeys(c.text.lstrip(".") for c in cards if c.head.lstrip(".") in ANALYSES)
@@ -133,7 +136,11 @@ def _surveyed(deck: Deck) -> tuple[DeckSurvey, bool]:
         ),
         devices=tuple(device.name for device in devices),
         own_devices=tuple(
-            d.name for d in devices if not _in_macromodel(d.instance, deck.place.file)
+            device.name
+            for device in devices
+            if not _in_macromodel(device.instance, deck.place.file)
+            and altered.isdisjoint({device.spice_name, *device.card.names})
+            and (device.card.head[0] != "m" or {"w", "l"} <= device.card.keyed.keys())
         ),
     ), is_mismatch(random)
 
@@ -201,6 +208,7 @@ def candidates(study: Study) -> tuple[list[str], list[ShownMetric]]:
     found = {
         name: candidate
         for name in shown.keys() - set(measured)
+        if shown[name] not in {shown[other] for other in always} - {name}
         if (candidate := _candidate(name, script, shown[name], values))
     }
     own = [found[name] for name in script.shown if name in found]

@@ -37,6 +37,25 @@ def test_nothing_is_invented_inside_a_macromodel(tmp_path):
     assert {variable.device for variable in found.variables} == {"r1", "r2", "x2"}
 
 
+@pytest.mark.parametrize(
+    "sweep",
+    [
+        "foreach r 1k 2k\nalter r2 $r\nop\nprint v(out)\nend",
+        "foreach r 1k 2k\nalterparam load = $r\nreset\nop\nprint v(out)\nend",
+    ],
+)
+def test_nothing_is_invented_on_what_the_block_sets(tmp_path, sweep):
+    deck = DIVIDER.replace("out 0 1k", "out 0 {load}\n.param load=1k")
+    _, found = started(tmp_path, f"{deck}.control\n{sweep}\n.endc")
+    assert [variable.device for variable in found.variables] == ["r1"]
+    assert nominal(found) == pytest.approx({"v_out_1k": 1, "v_out_2k": 4 / 3})
+
+
+def test_a_transistor_without_a_size_gets_no_pelgrom_term(tmp_path):
+    _, found = started(tmp_path, f"{DIVIDER}m1 out in 0 power\n.model power vdmos vto=1 kp=1m\n")
+    assert {variable.device for variable in found.variables} == {"r1", "r2"}
+
+
 def test_the_section_with_mismatch_is_taken(tmp_path):
     library = (
         ".lib typ\n.param load=1k\n.endl\n.lib typ_mismatch\n.param load=agauss(1k,9,1)\n.endl\n"

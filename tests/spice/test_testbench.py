@@ -148,6 +148,12 @@ def test_the_functions_of_a_measure_are_those_of_a_parameter(top):
     assert len(nominal) == 10 and nominal == pytest.approx({n: theirs[n] for n in nominal}, 1e-5)
 
 
+def test_a_result_may_be_named_like_a_call():
+    block = "tran 10n 1u\nmeas tran i(avg) avg i(v1)\nlet power(mw) = -1k * i(avg)"
+    nominal = compiled(f"{RAMP}.control\n{block}\n.endc").about.nominal
+    assert nominal == pytest.approx({"i_avg": -0.25e-3, "power_mw": 0.25}, rel=1e-2)
+
+
 def test_a_noise_metric_may_be_of_the_spectrum():
     cards = "v1 in 0 dc 0 ac 1\nr1 in out 1k\nc1 out 0 1n\n.noise v(out) v1 dec 20 1 1g"
     model = compiled(cards, metrics={"total": "onoise_total", "spot": "onoise_spectrum[0]"})
