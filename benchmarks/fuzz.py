@@ -23,7 +23,7 @@ import atheris
 from orchestrator.errors import InputError, Place, SimulationError
 
 MEMORY = 2 * 2**30
-SECONDS = 5
+SECONDS = 15  # tracing makes the readers about four times slower
 MOST_BYTES = 60_000
 ROOT = Path(__file__).parent.parent
 

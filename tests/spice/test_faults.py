@@ -110,9 +110,10 @@ def test_a_circuit_with_no_solution_cannot_be_simulated():
 
 @pytest.mark.parametrize("engine", ["auto", "batch"])
 def test_a_simulator_that_outgrows_its_memory_says_so(monkeypatch, engine):
-    monkeypatch.setenv("SPICEYIELD_MEMORY", "0.2")
-    with pytest.raises(SimulationError, match=r"out of memory at its cap of 0\.2 GB"):
-        compiled("v1 a 0 0 ac 1\nr1 a 0 1\n.ac lin 50meg 1 2", engine=engine)
+    monkeypatch.setenv("SPICEYIELD_MEMORY", "0.1")
+    sources = "".join(f"i{n} n{n} 0 0 ac 1\nr{n} n{n} 0 1\n" for n in range(500))
+    with pytest.raises(SimulationError, match=r"out of memory at its cap of 0\.1 GB"):
+        compiled(f"{sources}.ac lin 50meg 1 2", engine=engine, timeout=60)
 
 
 @pytest.mark.parametrize("engine", ["auto", "batch"])
