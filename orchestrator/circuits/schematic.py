@@ -46,8 +46,8 @@ class Schematic:
         self.netlist.subcircuit(inner)
         return replace(self, netlist=inner)
 
-    def instance(self, name: str, subcircuit: str, *nodes: str) -> None:
-        self.netlist.X(name, subcircuit, *nodes, "vdd")
+    def instance(self, name: str, subcircuit: str, *nodes: str, **parameters: float) -> None:
+        self.netlist.X(name, subcircuit, *nodes, "vdd", **parameters)
 
     def deck(self, testbench: Iterable[str]) -> str:
         """The whole deck: the circuit, then `testbench`, then the models."""

@@ -15,6 +15,7 @@ PERIPHERY = 20e-15
 WORD_LINE = 12e-15
 """What the word line sees of the other columns."""
 WIRE_PER_ROW = 0.1e-15
+LUMPS_ON_A_LADDER = 2
 
 
 class ReadPathOptions(Options):
@@ -27,8 +28,22 @@ class ReadPathOptions(Options):
     timer: Number = Field(
         1.0, gt=0, le=20, description="Scales the load of the delay line that fires the amplifier."
     )
+    lump: bool = Field(
+        False,
+        description="Draw the idle rows as a few multiplied cells, whose mismatch averages out.",
+    )
     cell: CellWidths = Field(default_factory=CellWidths, description="The sizes of the bit cell.")
     fingers: Fingers = Field(default_factory=Fingers, description="The sizes of the amplifier.")
+
+    @property
+    def idle_rows(self) -> dict[int, int]:
+        """The rows that are drawn besides the one that is read, and how many each stands for."""
+        idle = range(1, self.rows)
+        groups = (LUMPS_ON_A_LADDER if self.view == "layout" else 1) if self.lump else len(idle)
+        parts = (
+            idle[len(idle) * n // groups : len(idle) * (n + 1) // groups] for n in range(groups)
+        )
+        return {part[len(part) // 2]: len(part) for part in parts if part}
 
     @property
     def timer_load(self) -> float:
@@ -53,8 +68,9 @@ def netlist(design: ReadPathOptions) -> str:
     draw_amplifier(top, design.fingers)
     word_line, taps = (_extracted if design.view == "layout" else _estimated)(top, design.rows)
     draw_cell(top.subcircuit("cell", "bl", "blb", "wl"), design.cell)
-    for row, (bl, blb) in enumerate(taps):
-        top.instance(f"row{row}", "cell", bl, blb, "0" if row else word_line)
+    top.instance("row0", "cell", *taps[0], word_line)
+    for row, count in design.idle_rows.items():
+        top.instance(f"row{row}", "cell", *taps[row], "0", **({"m": count} if count > 1 else {}))
     top.probe("right", "v(outb) - v(out) > v(vdd)/2 ? 1 : 0")
     return top.deck(_testbench(design))
 
@@ -65,7 +81,7 @@ def _testbench(design: ReadPathOptions) -> list[str]:
     return [
         "* The other rows hold a 1, so that their leakage works against the read.",
         ".ic v(xrow0.q)=0",
-        *(f".ic v(xrow{row}.qb)=0" for row in range(1, design.rows)),
+        *(f".ic v(xrow{row}.qb)=0" for row in design.idle_rows),
         f".tran {{2.5p*stretch}} {{{end + 1}p*stretch}} 0 {{2.5p*stretch}}",
         f".meas tran correct find v(right) at={{{end}p*stretch}}",
         ".meas tran delay trig v(wl) val={vdd/2} rise=1 targ v(split) val={vdd/2} rise=1",

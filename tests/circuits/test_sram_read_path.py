@@ -15,6 +15,13 @@ def test_any_number_of_rows_reads_with_a_like_swing(tmp_path, rows, view):
     assert 0.11 < found["swing"] < 0.17
 
 
+@pytest.mark.parametrize(("view", "cells"), [("schematic", 2), ("layout", 3)])
+def test_lumped_idle_rows_read_as_the_whole_column_does(tmp_path, view, cells):
+    whole, lumped = (generated("sram_read_path", view=view, lump=lump) for lump in (False, True))
+    assert lumped.count("\nXrow") == cells
+    assert measured(tmp_path, lumped) == pytest.approx(measured(tmp_path, whole), rel=2e-3)
+
+
 def test_the_output_is_what_the_cell_holds(tmp_path):
     deck = edited(generated("sram_read_path", rows=2), "v(xrow0.q)=0", "v(xrow0.qb)=0")
     found = measured(tmp_path, deck)
