@@ -12,14 +12,21 @@ def command(
     engine: EngineOption = Engine.AUTO,
     jobs: JobsOption = None,
     every: Annotated[bool, typer.Option("--all", help="List every variable.")] = False,
+    tuning: Annotated[
+        bool, typer.Option("--tune", help="Try the solver's speed settings on paired samples.")
+    ] = False,
 ) -> None:
     """Simulate the nominal circuit, and show what a run would do."""
     from orchestrator.cli.progress import warn
     from orchestrator.commands.check import check
-    from orchestrator.commands.check_view import check_blocks, expected_time
+    from orchestrator.commands.check_view import check_blocks, expected_time, tuning_blocks
     from orchestrator.display.blocks import print_blocks
     from orchestrator.display.console import make_console
 
     found = check(study, engine=engine.value, jobs=jobs)
     warn(*found.warnings)
     print_blocks(make_console(), [*check_blocks(found, every=every), expected_time(found)])
+    if tuning:
+        from orchestrator.commands.tune import tune
+
+        print_blocks(make_console(), list(tuning_blocks(tune(study, engine=engine.value))))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from orchestrator.commands.check import Check
+from orchestrator.commands.tune import SAFE_SHIFT, Tuning
 from orchestrator.display.blocks import Block, Grid, Line, Row, files_read
 from orchestrator.display.console import by_level, counted, duration, quantity
 from orchestrator.sampling.judging import meets
@@ -41,6 +42,22 @@ def expected_time(found: Check) -> Line:
         f"Expected run time: {duration(found.seconds)} on {counted(found.cores, 'core')} for "
         f"{counted(found.simulations, 'simulation')} ({found.study.method.name}, {engines} engine)"
     )
+
+
+def tuning_blocks(tuning: Tuning) -> Iterator[Block]:
+    rows: list[Row] = [
+        [" + ".join(trial.settings), "", "", Line(trial.metric, "bad")]
+        if trial.gain is None
+        else [" + ".join(trial.settings), f"{trial.gain:.2f}×", f"{trial.shift:.2g}σ", trial.metric]
+        for trial in tuning.trials
+    ]
+    yield Grid(["setting", "gain", "largest shift", "in"], rows, left=1)
+    basis = f"on {counted(tuning.samples, 'paired sample')}"
+    if not tuning.solver:
+        yield Line(f"No setting is both faster and within {SAFE_SHIFT}σ {basis}.")
+        return
+    yield Line(f"Fastest within {SAFE_SHIFT}σ {basis}; put this in the study:")
+    yield Line(f"solver: {{{', '.join(f'{name}: true' for name in tuning.solver)}}}")
 
 
 def _metric_rows(found: Check) -> Iterator[Row]:

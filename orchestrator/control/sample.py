@@ -193,6 +193,7 @@ def as_variables(draws: Sequence[BlockDraw], scope: Scope) -> dict[str, Value]:
         name = next(name for name in names if not graph.has(name))
         level: Level = "device" if draw.device else "die"
         variable = Variable(name, level, draw.device, draw.label, draw.distribution)
+        graph.deck_names.add(name)
         values[draw.parameter] = graph.variate(variable)
         scope.fix(draw.parameter, values[draw.parameter])
     return values

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from orchestrator.errors import Place
 from orchestrator.netlist.cards import Card, Field
 from orchestrator.netlist.control import is_testbench
+from orchestrator.spice.feeds import feeds_of
 from orchestrator.spice.slots import Slots
 from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, Pieces
 from orchestrator.variation.circuit import DeckLine, Instance
@@ -55,6 +56,7 @@ class Alterations:
     """Columns that choose a bin. A sample that leaves its nominal bins must be loaded afresh."""
     obstacle: str | None = None
     """Why the circuit cannot be altered in place."""
+    has_feeds: bool = False
 
 
 def alterations(top: Instance, slots: Slots) -> Alterations:
@@ -67,6 +69,10 @@ def alterations(top: Instance, slots: Slots) -> Alterations:
         seen.update(models)
         for owner in [] if is_testbench(line.card) else [line, *models]:
             for edited, value in owner.edits.items():
+                if feeds := feeds_of(owner, edited):
+                    result.commands += [slots.template(feed.command) for feed in feeds.values()]
+                    result.has_feeds = True
+                    continue
                 command = _command(owner, line, edited, value, result.targets)
                 if command is None:
                     name = edited.key or "a value"

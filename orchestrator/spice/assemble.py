@@ -90,6 +90,9 @@ class Assembler:
         alters = alterations(self.top, self.slots)
         self._put_back(bench, alters)
         hints = _node_sets(voltages) if study.solver.warm_start else []
+        fed = alters.has_feeds and write_template(
+            self.top, self.slots, wanted=wanted, prune=prune, fed=True
+        )
         program = Program(
             formula=formula_of(list(self.slots.columns)),
             deck=deck_text(self.lines, *hints),
@@ -106,6 +109,7 @@ class Assembler:
             alters=_alter_stages(alters, bench),
             early_stop=self._early_stop(bench, nominal),
             printout=self._printout(bench, metrics),
+            resident_deck=deck_text(fed, *hints) if fed else "",
             open_loops=tuple(map(str, self.loaded.reading.endless)),
         )
         warnings = [

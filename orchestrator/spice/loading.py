@@ -40,6 +40,8 @@ class Loaded:
 
 def load(study: Study, corner: Corner) -> Loaded:
     written = _read(study, corner)
+    options = (Card(f".option {word}", study.place("solver")) for word in study.solver.options)
+    written = replace(written, cards=(*written.cards, *options))
     reading = read_testbench(written, study, corner)
     sample = _with_sources(with_reading(written, reading), study, corner)
     deck = with_measured_expressions(sample if study.analysis else with_sizes_written(sample))

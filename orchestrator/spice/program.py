@@ -55,6 +55,8 @@ class Program:
     """Cards that end a transient once it has been measured."""
     printout: tuple[str, ...] = ()
     """Commands that run a sample and print its metrics by name."""
+    resident_deck: str = ""
+    """The template of the deck that stays loaded, if that is not `deck`."""
     open_loops: tuple[str, ...] = ()
     """Where the loops are that only a result can end."""
 
@@ -69,7 +71,8 @@ class Program:
         return Job(self.deck, with_options(self.stages, options))
 
     def in_place(self) -> Job:
-        deck = self.filled(self.nominal_row()[0]).removesuffix(".end")
+        template = self.resident_deck or self.deck
+        deck = template.format(*self.nominal_row()[0].tolist()).removesuffix(".end")
         cards = "\n".join([*self.early_stop, ".end"])
         # The commands that start a sample also do all that a `reset` within it would.
         start = "\n".join(stage.commands for stage in self.alters if stage.kind == "strict")

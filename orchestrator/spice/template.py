@@ -12,6 +12,7 @@ from orchestrator.netlist.calls import with_draws_fixed
 from orchestrator.netlist.cards import NAME, Field
 from orchestrator.netlist.control import is_testbench
 from orchestrator.netlist.hierarchy import Definition
+from orchestrator.spice.feeds import all_feeds, feeds_of
 from orchestrator.spice.slots import Slots, escaped
 from orchestrator.variation.behavioural import BEHAVIOURAL_KEYS, Pieces
 from orchestrator.variation.bins import EDGES
@@ -30,9 +31,14 @@ def deck_text(lines: Lines, *extra: str) -> str:
     return "\n".join([TITLE, *(text for text, _ in lines), *extra, ".end"])
 
 
-def write_template(top: Instance, slots: Slots, *, wanted: Iterable[str], prune: bool) -> Lines:
-    """The deck's lines. With `prune`, only parameters that it or `wanted` names are kept."""
-    writer = _Writer(top, slots)
+def write_template(
+    top: Instance, slots: Slots, *, wanted: Iterable[str], prune: bool, fed: bool = False
+) -> Lines:
+    """The deck's lines. With `prune`, only parameters that it or `wanted` names are kept.
+
+    With `fed`, behavioural elements take their random values from sources.
+    """
+    writer = _Writer(top, slots, fed)
     body = writer.body(top)
     declared = {**top.definition.functions, **top.definition.parameters}
     needed = {*wanted, *_READ_BY_NGSPICE, *(() if prune else declared)}
@@ -63,8 +69,8 @@ class _Contents:
 
 
 class _Writer:
-    def __init__(self, top: Instance, slots: Slots) -> None:
-        self.slots = slots
+    def __init__(self, top: Instance, slots: Slots, fed: bool) -> None:
+        self.slots, self.fed = slots, fed
         self.contents: dict[Instance, _Contents] = {top: _Contents()}
         self.bin_sets: dict[tuple[DeckLine, ...], str] = {}
 
@@ -75,6 +81,8 @@ class _Writer:
             for line in instance.lines
             if not is_testbench(line.card)
         ]
+        feeds = (feed for line in instance.lines if self.fed for feed in all_feeds(line))
+        lines += [(feed.source, feed.device.card.place) for feed in feeds]
         models = [
             (self.model(name, line), line.card.place) for name, line in contents.models.items()
         ]
@@ -124,6 +132,9 @@ class _Writer:
             if isinstance(node, Node):
                 self.slots.column(node, quantity_name(line, edited))
                 passed.setdefault(node, f"sy_{len(passed)}")
+        if self.fed and (feeds := feeds_of(line, edited)):
+            terms = (feeds[p].term if isinstance(p, Node) else [p] for p in pieces)
+            pieces = [piece for term in terms for piece in term]
         if line.instance.parent:
             pieces = [passed[piece] if isinstance(piece, Node) else piece for piece in pieces]
         text = self.slots.template(pieces)

@@ -59,6 +59,17 @@ class Solver(Section):
         description="Start each operating point from the nominal one. Faster, but it can choose "
         "the state of a bistable circuit.",
     )
+    bypass: bool = Field(
+        False, description="Do not evaluate a device again whose voltages have hardly moved."
+    )
+    klu: bool = Field(
+        False, description="Solve with KLU, which pays on large circuits. ngspice 39 has none."
+    )
+
+    @property
+    def options(self) -> list[str]:
+        """The words that these settings add to an `.option` card."""
+        return ["bypass=1"] * self.bypass + ["klu"] * self.klu
 
 
 def _with_text_keys(data: Any) -> Any:

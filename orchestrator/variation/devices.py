@@ -49,6 +49,8 @@ def total_of(
             total = graph.apply("+", total, graph.offset(part.mean.of(nominal)))
         size = part.size(nominal, area or 1.0)
         for variable, weight in part.mix:
+            if variable.name in graph.deck_names:  # the deck has a draw of its own on this value
+                variable = replace(variable, name=f"{variable.name}#study")
             total = graph.shifted(total, size * weight, graph.variate(variable))
     return total
 

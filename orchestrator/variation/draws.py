@@ -88,6 +88,7 @@ class Draws:
             self._uses[stem] = self._uses.get(stem, 1) + 1
             name = f"{stem}#{self._uses[stem]}"
         self.sites[name] = site
+        self.graph.deck_names.add(name)
         level: Level = "device" if site.device else "die"
         distribution = _DISTRIBUTIONS[function]
         return self.graph.variate(Variable(name, level, site.device, site.label, distribution))

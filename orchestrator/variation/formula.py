@@ -117,6 +117,8 @@ class Graph:
 
     def __init__(self) -> None:
         self._nodes: dict[object, Node] = {}
+        self.deck_names: set[str] = set()
+        """The variables that stand for the deck's own random calls."""
 
     def variate(self, variable: Variable) -> Node:
         new = Node(len(self._nodes), 0.0, variable)

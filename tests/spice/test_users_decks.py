@@ -57,7 +57,6 @@ DECKS = {
 SLOWER = {
     "fourier": "batch",
     "a nodeset": "reload",
-    "a constant behavioural source": "reload",
 }
 VARIED = {"parameters": {"p": {"sigma": "5%"}}}
 

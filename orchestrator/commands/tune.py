@@ -1,0 +1,160 @@
+"""Which of the solver's speed settings a study can afford: each tried on the same few samples."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.arrays import Floats
+from orchestrator.errors import SpiceYieldError
+from orchestrator.model import Model
+from orchestrator.sampling.prepare import prepare, require_something_to_sample, resolve_study
+from orchestrator.study import Study, StudyLike
+
+SETTINGS = ("bypass", "klu", "warm_start")
+SAFE_SHIFT = 0.02
+"""In sigmas of a metric. At 3σ it moves a failure probability by about 7%."""
+WORTH_WHILE = 1.05
+"""A smaller gain cannot be told from the noise of a timing."""
+
+_PLAIN_SAMPLES, _TAIL_SAMPLES, _TAIL = 24, 12, 4.0
+_SECONDS_TO_TIME = 0.3
+_SEED = 0
+
+
+@dataclass(frozen=True, slots=True)
+class SettingTrial:
+    """Some settings of `solver`, against none of them.
+
+    Example:
+        >>> [trial.settings for trial in spiceyield.tune(study).trials][:3]
+        [('bypass',), ('klu',), ('warm_start',)]
+    """
+
+    settings: tuple[str, ...]
+    gain: float | None
+    """How many times as fast a sample is; None if the circuit does not simulate that way."""
+    shift: float
+    """The largest change of any metric in any sample, in units of the metric's σ."""
+    metric: str
+    """The metric that moved most, or else why nothing could be simulated."""
+
+    @property
+    def is_useful(self) -> bool:
+        return self.shift < SAFE_SHIFT and (self.gain or 0) >= WORTH_WHILE
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """What `tune` found.
+
+    Example:
+        >>> set(spiceyield.tune(study).solver) <= {"bypass", "klu", "warm_start"}
+        True
+    """
+
+    trials: tuple[SettingTrial, ...]
+    samples: int
+    """How many were paired at each corner."""
+
+    @property
+    def solver(self) -> dict[str, bool]:
+        """The study's `solver` section that is fastest among the safe ones."""
+        useful = [trial for trial in self.trials if trial.is_useful]
+        best = max(useful, key=lambda trial: trial.gain or 0, default=None)
+        return dict.fromkeys(best.settings if best else (), True)
+
+
+@dataclass(frozen=True, slots=True)
+class _Baseline:
+    points: Floats
+    values: Floats
+    sigmas: Floats
+    seconds: float
+
+
+def tune(study: StudyLike, *, engine: str = "auto") -> Tuning:
+    """Try the solver's speed settings on paired samples, tail ones among them.
+
+    It only advises. A run never chooses by a timing, so its rows stay reproducible.
+
+    Args:
+        study: The path of its file, a mapping with the same keys, or a `Study`.
+        engine: `auto`, `reload` or `batch`.
+
+    Example:
+        >>> spiceyield.tune(study).trials[0].shift < 0.02
+        True
+    """
+    given = resolve_study(study)
+    with prepare(_with(given, ()), engine=engine) as prepared:
+        require_something_to_sample(prepared)
+        baselines = {corner: _baseline(model) for corner, model in prepared.models.items()}
+        plain = prepared.study
+    trials = [_trial(plain, (name,), baselines, engine) for name in SETTINGS]
+    useful = tuple(trial.settings[0] for trial in trials if trial.is_useful)
+    if len(useful) > 1:
+        trials.append(_trial(plain, useful, baselines, engine))
+    return Tuning(tuple(trials), max(len(each.points) for each in baselines.values()))
+
+
+def _with(study: Study, settings: tuple[str, ...]) -> Study:
+    chosen = {name: name in settings for name in SETTINGS}
+    return study.revised(solver=study.solver.model_copy(update=chosen))
+
+
+def _baseline(model: Model) -> _Baseline:
+    """Plain samples for the sigmas, and then both tails along each metric's slope."""
+    shape = (_PLAIN_SAMPLES, len(model.about.variables))
+    points = np.random.default_rng(_SEED).standard_normal(shape)
+    values = np.ma.masked_invalid(model.simulate(points).values)
+    slopes = np.linalg.lstsq(points, (values - values.mean(axis=0)).filled(0))[0].T
+    lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
+    # With many variables the fitted slope is a poor guide, so some wide samples stand beside it.
+    tails = _TAIL * (slopes / np.where(lengths > 0, lengths, 1))[: _TAIL_SAMPLES // 3]
+    wide = 2.5 * points[: _TAIL_SAMPLES - 2 * len(tails)]
+    points = np.vstack([points, tails, -tails, wide])
+    found, seconds = _timed(model, points)
+    return _Baseline(points, found, values.std(axis=0).filled(0), seconds)
+
+
+def _timed(model: Model, points: Floats) -> tuple[Floats, float]:
+    """The least time of a few, since whatever else the machine does can only add to it."""
+    times: list[float] = []
+    while len(times) < 2 or sum(times) < _SECONDS_TO_TIME:
+        start = time.perf_counter()
+        values = model.simulate(points).values
+        times.append(time.perf_counter() - start)
+    return values, min(times)
+
+
+def _trial(
+    study: Study, settings: tuple[str, ...], baselines: Mapping[str, _Baseline], engine: str
+) -> SettingTrial:
+    seconds, shifts = 0.0, dict[str, float]()
+    try:
+        with prepare(_with(study, settings), engine=engine) as prepared:
+            for corner, model in prepared.models.items():
+                values, taken = _timed(model, baselines[corner].points)
+                seconds += taken
+                for name, shift in zip(
+                    model.about.metrics, _shifts(values, baselines[corner]), strict=True
+                ):
+                    shifts[name] = max(shift, shifts.get(name, 0.0))
+    except SpiceYieldError as error:
+        return SettingTrial(settings, None, np.inf, error.cause)
+    worst = max(shifts, key=shifts.__getitem__)
+    gain = sum(baseline.seconds for baseline in baselines.values()) / seconds
+    return SettingTrial(settings, gain, shifts[worst], worst)
+
+
+def _shifts(values: Floats, baseline: _Baseline) -> list[float]:
+    """By metric. One that is measured on one side only, or moves and has no σ, shifts endlessly."""
+    moved = np.abs(values - baseline.values)
+    moved[np.isnan(values) != np.isnan(baseline.values)] = np.inf
+    moved[np.isnan(moved) | (moved <= 1e-9 * np.abs(baseline.values))] = 0.0
+    largest = moved.max(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shifts: list[float] = np.where(largest > 0, largest / baseline.sigmas, 0.0).tolist()
+    return shifts
