@@ -17,7 +17,8 @@ from orchestrator.methods.rare.search import RegionSearch
 from orchestrator.methods.rare.simulator import Trials
 
 _LEAST_EFFECTIVE = 20
-"""With fewer effective failures, the variance is itself too uncertain for an interval."""
+"""With fewer effective failures, the variance is itself too uncertain for an interval. It takes
+twice as many beside a failure that no region explains."""
 _NEARER = 0.5
 """By how many sigmas an unexplained failure must be nearer than the claim to contradict it."""
 _MANY, _MODERATE, _RARE = 4, 0.57, 3.5
@@ -70,10 +71,11 @@ def conclude(
     diagnosis.details["regions"] = _described(regions, failing, terms, diagnosis.simulator.problem)
     diagnosis.diagnostics["regions"] = len(regions)
     plain = search.pilot.plain[~search.pilot.plain.failed]
+    loose_ends = diagnosis.diagnostics.get("unexplained_failures")
     if not len(failing):
         diagnosis.doubt("none of the samples aimed at its failure regions failed. Use subset.")
         estimate = Estimate(0.0, 0.0, min(sum(region.risk for region in regions), 1.0))
-    elif (effective := effective_size(terms)) < _LEAST_EFFECTIVE:
+    elif (effective := effective_size(terms)) < _LEAST_EFFECTIVE * (2 if loose_ends else 1):
         diagnosis.doubt(
             f"it rests on the equivalent of {effective:.0f} failures, too few to judge its own "
             "error by. Raise 'samples', or check it with subset."

@@ -49,11 +49,13 @@ class CrossCheck:
                 "interval. Use high-sigma."
             )
         elif self._effective < _LEAST_EFFECTIVE and (regions := search.regions.found):
-            risk = max(found.estimate, sum(region.risk for region in regions))
+            risk = max(
+                found.high if found.estimate else 0.0, sum(region.risk for region in regions)
+            )
             if risk > estimate.high:
                 diagnosis.doubt(
-                    f"a failure region was found that may hold as much as {risk:.1g}, and it is "
-                    "too narrow to measure. Use high-sigma with more 'samples'."
+                    "a failure region was found that may hold more, but is too narrow or too "
+                    "uneven for a short check to measure. Use high-sigma."
                 )
         # A search that ran out among the regions of an array has still tried the order of
         # magnitude, which is enough for an estimate, though not for a sign-off.

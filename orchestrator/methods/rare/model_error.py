@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.estimators.monotone import informative, residuals_about
-from orchestrator.methods.rare.region import Region
+from orchestrator.methods.rare.region import EXPLAINED, Region
 from orchestrator.methods.rare.simulator import Trials
 
 LEAST_SPREAD = 0.03
@@ -149,6 +149,9 @@ def _shortfalls(trials: Trials, expected: Floats, limits: Ints) -> Floats:
     limit = int(np.bincount(limits + 1).argmax()) - 1
     rows = (limits == limit) & (np.abs(expected) < _NEAR)
     usable = informative(margins := trials.margins[rows, limit])
+    if limit < 0 and np.any(trials.failed & (expected > EXPLAINED)):
+        # Without margins, a failure well in front of the model shows by how much at the least.
+        return np.sort(np.where(trials.failed, np.clip(expected, 0, _NEAR), 0))
     if limit < 0 or rows.sum() < _LEAST_ROWS or usable.sum() < _LEAST_ROWS // 2:
         return np.zeros(0)
     return np.sort(-residuals_about(margins[usable], expected[rows][usable]))

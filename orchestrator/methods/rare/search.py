@@ -86,8 +86,10 @@ class RegionSearch:
             self.exploration.trials,
             self.exploration.surprises(self.regions.found)[0],
         )
-        odd = ~trials.failed & (surprises > 0)
-        sizes = surprises[odd & np.isin(trials.samples, self.tracer.isolated.samples)]
+        isolated = np.isin(trials.samples, self.tracer.isolated.samples)
+        slight = np.isfinite(trials.margins).all(axis=1) & (surprises < self.exploration.level / 2)
+        odd = (surprises > 0) & (~trials.failed | (isolated & slight))
+        sizes = surprises[odd & isolated]
         tested = np.isin(trials.samples[odd], self.tracer.followed).sum()
         return sizes, float(odd.sum() / np.sum(~trials.failed) * len(sizes) / max(tested, 1))
 

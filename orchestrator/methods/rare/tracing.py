@@ -180,6 +180,9 @@ class Tracer:
         if same:
             nearer = region.distance < same.distance and same not in regions.flanks
             regions.flanks.add(same if nearer else region)
+            if nearer and same.smooth and same.noise > region.noise:
+                # That rough response surface is refuted, and must not explain failures away.
+                regions.found = [each for each in regions.found if each is not same]
         return region
 
     @contextmanager
