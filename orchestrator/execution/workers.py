@@ -10,7 +10,7 @@ import threading
 import time
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,12 +97,10 @@ class Workers(ABC):
         """How many chunks run at once."""
 
     @abstractmethod
-    def _parallel(self) -> Any:
-        """A `joblib.Parallel` that yields results as they come."""
-
-    @abstractmethod
-    def _task(self, model: Model, start: int, points: AnyFloats) -> Any:
-        """A `joblib.delayed` call that gives a `Chunk`."""
+    def _chunks(
+        self, model: Model, points: AnyFloats, spans: Iterator[slice]
+    ) -> Generator[Chunk, None, None]:
+        """A chunk for each of the `spans` of `points`, as they finish."""
 
     def accepts(self, seconds: float) -> bool:
         """Whether to take on a batch that would keep one core busy for so long."""
@@ -114,14 +112,10 @@ class Workers(ABC):
         fresh = Pace(about.seconds, self.chunk_seconds, about.least_rows)
         pace = self._paces.setdefault(about.identity, fresh)
         spans = pace.split(len(points), self.count)
-        chunks = self._parallel()(self._task(model, span.start, points[span]) for span in spans)
-        try:
+        with contextlib.closing(self._chunks(model, points, spans)) as chunks:
             for chunk in chunks:
                 pace.note(chunk)
                 deliver(chunk)
-        finally:
-            with warnings.catch_warnings(action="ignore"):  # joblib's, about abandoned tasks
-                chunks.close()
 
 
 class Cores(Workers):
@@ -136,18 +130,24 @@ class Cores(Workers):
     def count(self) -> int:
         return self._jobs
 
-    def _parallel(self) -> Any:
-        return joblib.Parallel(
-            self._jobs, backend="threading", batch_size=1, return_as="generator_unordered"
-        )
-
-    def _task(self, model: Model, start: int, points: AnyFloats) -> Any:
-        def simulate() -> Chunk | None:
+    def _chunks(
+        self, model: Model, points: AnyFloats, spans: Iterator[slice]
+    ) -> Generator[Chunk, None, None]:
+        def simulate(span: slice) -> Chunk | None:
             if self.stopped.is_set():  # a simulator started now would outlive the run
                 return None
-            return simulate_chunk(model, start, points.astype(np.float64))
+            return simulate_chunk(model, span.start, points[span].astype(np.float64))
 
-        return joblib.delayed(simulate)()
+        parallel = joblib.Parallel(
+            self._jobs, backend="threading", batch_size=1, return_as="generator_unordered"
+        )
+        chunks = parallel(joblib.delayed(simulate)(span) for span in spans)
+        try:
+            for chunk in chunks:  # noqa: UP028 (`yield from` would close it outside the filter)
+                yield chunk
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib's, about abandoned tasks
+                chunks.close()
 
 
 class SpareCore(Cores):

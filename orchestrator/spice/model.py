@@ -56,6 +56,12 @@ class SpiceModel:
         data: dict[str, Any] = TypeAdapter(_Stored).dump_python(stored, mode="json")
         return data
 
+    @property
+    def running_version(self) -> str:
+        """Of this machine's ngspice, which need not be the one that it was compiled with."""
+        with self._pool.simulator() as simulator:
+            return simulator.version
+
     def realise(self, points: Floats) -> Floats:
         return self.program.formula(points)[:, self.program.quantities]
 
