@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 export PDK_ROOT ?= $(CURDIR)/pdks
 
-.PHONY: demo test lint bench pdks install ngspice lock
+.PHONY: demo test lint bench floors pdks install ngspice lock
 
 demo: install
 	$(BIN)/spiceyield run configs/diff_pair.yaml
@@ -20,6 +20,17 @@ lint: $(READY)
 
 bench: install
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+# The main job, its export and a lost Dask worker, on the lowest versions that pyproject.toml allows.
+FLOORS := build/floors
+floors: install
+	$(PYTHON) -m venv --clear --without-pip $(FLOORS)
+	$(PYTHON) scripts/floors.py > $(FLOORS)/constraints.txt
+	$(BIN)/python -m pip --python $(FLOORS)/bin/python install --quiet --no-compile \
+		--constraint $(FLOORS)/constraints.txt '.[dask]' pytest hypothesis
+	$(FLOORS)/bin/spiceyield run configs/diff_pair.yaml --out $(FLOORS)/run
+	$(FLOORS)/bin/spiceyield export $(FLOORS)/run --out $(FLOORS)/rows.csv
+	$(FLOORS)/bin/pytest -q tests/execution/test_dask.py -k gives_up
 
 pdks: $(READY)
 	$(BIN)/spiceyield pdk install sky130 gf180 ihp iscas85 --into pdks
