@@ -42,7 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="5 seconds of work, not 5 minutes")
     seconds, cores = 5 if parser.parse_args().quick else 300, core_count()
-    with tempfile.TemporaryDirectory() as name, private_cluster(cores=cores):
+    with tempfile.TemporaryDirectory() as name, private_cluster(nodes=1, cores=cores):
         folder, study = Path(name), Path(name, "study.yaml")
         plain = orchestrator.load_study(STUDY).revised(method="monte-carlo", target=None)
         study.write_text(json.dumps(plain.to_json()))

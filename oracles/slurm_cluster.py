@@ -10,11 +10,13 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from unittest.mock import patch
+
+import psutil
 
 _PROGRAMS = ("munged", "mungekey", "slurmctld", "slurmd", "sbatch", "scancel", "sinfo", "squeue")
 _PATIENCE = 60
@@ -24,17 +26,17 @@ _CONFIGURATION = """\
 ClusterName=private
 SlurmctldHost={host}({address})
 SlurmctldPort={controller_port}
-SlurmdPort={node_port}
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 SlurmUser=root
 AuthType=auth/munge
 AuthInfo=socket={folder}/munge.socket,cred_expire=5
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
+TaskProlog={folder}/prolog
 MpiDefault=none
 MailProg=/bin/true
 SelectType=select/cons_tres
@@ -43,21 +45,36 @@ SchedulerType=sched/backfill
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1,bf_interval=1
 SlurmdParameters=config_overrides
 MaxArraySize={max_array_size}
-KillWait=2
+KillWait=10
+SlurmdTimeout={node_timeout}
 ReturnToService=2
-NodeName=node NodeHostname={host} NodeAddr={address} CPUs={cores} RealMemory=4000
-PartitionName=main Nodes=node Default=YES MaxTime=INFINITE State=UP
-PartitionName=single Nodes=node MaxCPUsPerNode=1 MaxTime=INFINITE State=UP
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
+{node_lines}
+PartitionName=DEFAULT Nodes=ALL MaxTime=INFINITE State=UP
+PartitionName=main Default=YES
+PartitionName=single Nodes=n1 MaxCPUsPerNode=1
+PartitionName=short MaxTime=1
+PartitionName=urgent PriorityTier=2 PreemptMode=OFF
 """
+# What a task prolog prints changes the environment of the job.
+_PROLOG = '#!/bin/sh\n/bin/cat "{folder}/$SLURMD_NODENAME.env" 2>/dev/null || true\n'
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """One node. The partition `main` has all of its cores, and `single` one of them."""
+    """The `nodes` have a slurmd each, and `cores` cores.
+
+    The partition `main` has them all, `single` one core, and `short` a limit of one minute. Jobs in
+    `urgent` pre-empt the others.
+    """
 
     folder: Path
+    nodes: tuple[str, ...]
     cores: int
     max_array_size: int
+    node_timeout: int
+    _daemons: dict[str, subprocess.Popen] = field(default_factory=dict)
 
     @property
     def configuration(self) -> Path:
@@ -97,6 +114,78 @@ class Cluster:
 
         self.wait_until(emptied, "the queue to empty")
 
+    def start(self, daemon: str) -> None:
+        """`munged`, `slurmctld`, or the slurmd of a node."""
+        munge = [f"--{kind}-file={self.folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
+        command = {
+            "munged": ["munged", "-F", f"--socket={self.folder}/munge.socket", *munge],
+            "slurmctld": ["slurmctld", "-D"],
+        }.get(daemon, ["slurmd", "-D", "-N", daemon])
+        # In a session of its own, so that Ctrl-C leaves it up for as long as jobs need cancelling.
+        with (self.folder / f"{daemon}.log").open("a") as log:
+            self._daemons[daemon] = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+            )
+
+    def stop(self, daemon: str) -> None:
+        process = self._daemons.pop(daemon)
+        process.terminate()
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+    def wait_until_up(self) -> None:
+        def up() -> bool:
+            with suppress(RuntimeError):
+                states = self.call("sinfo", "--noheader", "--partition=main", "--format=%t")
+                return set(states.split()) <= {"idle", "mix", "alloc"}
+            return False
+
+        self.wait_until(up, "the nodes to register")
+
+    @contextmanager
+    def controller_stopped(self) -> Iterator[None]:
+        self.stop("slurmctld")
+        try:
+            yield
+        finally:
+            self.start("slurmctld")
+            self.wait_until_up()
+
+    @contextmanager
+    def node_without_power(self, node: str, process: psutil.Process) -> Iterator[None]:
+        """Kill the node's slurmd and the job that `process` is part of, with no word to anyone."""
+        step = next(each for each in process.parents() if each.name() == "slurmstepd")
+        slurmd = self._daemons.pop(node)
+        for each in [slurmd, step, *step.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                each.kill()
+        slurmd.wait()
+        try:
+            yield
+        finally:
+            self.start(node)
+            self.wait_until_up()
+
+    @contextmanager
+    def node_with(self, node: str, variables: Mapping[str, str | None]) -> Iterator[None]:
+        """Jobs on `node` see these variables, or for None lack them. Other nodes have ours."""
+        for each in self.nodes:  # a job passes its environment on to those that it submits
+            values = variables if each == node else {key: os.getenv(key) for key in variables}
+            lines = (f"export {k}={v}\n" if v else f"unset {k}\n" for k, v in values.items())
+            (self.folder / f"{each}.env").write_text("".join(lines))
+        try:
+            yield
+        finally:
+            for each in self.nodes:
+                (self.folder / f"{each}.env").unlink()
+
+    def controller_said(self, text: str) -> int:
+        """How often its log has `text`."""
+        return (self.folder / "slurmctld.log").read_text(errors="replace").count(text)
+
     def logs(self) -> str:
         return "\n".join(
             f"{log.name}: {line}"
@@ -117,7 +206,9 @@ def obstacle() -> str | None:
 
 
 @contextmanager
-def private_cluster(*, cores: int = 2, max_array_size: int = 8) -> Iterator[Cluster]:
+def private_cluster(
+    *, nodes: int = 2, cores: int = 1, max_array_size: int = 8, node_timeout: int = 300
+) -> Iterator[Cluster]:
     """Start a cluster; on leaving, cancel its jobs, stop its daemons and delete its folder."""
     if reason := obstacle():
         raise RuntimeError(reason)
@@ -125,7 +216,8 @@ def private_cluster(*, cores: int = 2, max_array_size: int = 8) -> Iterator[Clus
         # munge wants a socket path that is short, and open to all users.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-", dir="/tmp")))
         folder.chmod(0o755)
-        cluster = Cluster(folder, cores, max_array_size)
+        names = tuple(f"n{number}" for number in range(1, nodes + 1))
+        cluster = Cluster(folder, names, cores, max_array_size, node_timeout)
         _configure(cluster)
         stack.enter_context(patch.dict(os.environ, SLURM_CONF=str(cluster.configuration)))
         _start(cluster, stack)
@@ -134,53 +226,35 @@ def private_cluster(*, cores: int = 2, max_array_size: int = 8) -> Iterator[Clus
 
 
 def _configure(cluster: Cluster) -> None:
-    address = socket.gethostbyname(socket.gethostname())
-    with socket.create_server((address, 0)) as first, socket.create_server((address, 0)) as second:
-        controller_port, node_port = first.getsockname()[1], second.getsockname()[1]
-    for name in ("state", "spool"):
-        (cluster.folder / name).mkdir()
+    folder, address = cluster.folder, socket.gethostbyname(socket.gethostname())
+    with ExitStack() as held:
+        controller_port, *ports = (
+            held.enter_context(socket.create_server((address, 0))).getsockname()[1]
+            for _ in range(1 + len(cluster.nodes))
+        )
+    for name in ("state", *(f"spool-{node}" for node in cluster.nodes)):
+        (folder / name).mkdir()
+    (folder / "prolog").write_text(_PROLOG.format(folder=folder))
+    (folder / "prolog").chmod(0o755)
     cluster.configuration.write_text(
         _CONFIGURATION.format(
             host=socket.gethostname().split(".")[0],
             address=address,
             controller_port=controller_port,
-            node_port=node_port,
+            node_lines="\n".join(
+                f"NodeName={node} NodeAddr={address} Port={port} "
+                f"CPUs={cluster.cores} RealMemory=4000"
+                for node, port in zip(cluster.nodes, ports, strict=True)
+            ),
             **vars(cluster),
         )
     )
 
 
 def _start(cluster: Cluster, stack: ExitStack) -> None:
-    folder = cluster.folder
-    cluster.call("mungekey", "--create", f"--keyfile={folder}/munge.key")
-    files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
-    stack.enter_context(_daemon(folder, "munged", "-F", f"--socket={folder}/munge.socket", *files))
-    cluster.wait_until((folder / "munge.socket").exists, "munge to listen")
-    stack.enter_context(_daemon(folder, "slurmctld", "-D"))
-    stack.enter_context(_daemon(folder, "slurmd", "-D", "-N", "node"))
-
-    def idle() -> bool:
-        try:
-            return cluster.call("sinfo", "--noheader", "--partition=main", "--format=%t") == "idle"
-        except RuntimeError:
-            return False
-
-    cluster.wait_until(idle, "the node to register")
-
-
-@contextmanager
-def _daemon(folder: Path, *command: str) -> Iterator[None]:
-    # In a session of its own, so that Ctrl-C leaves it up for as long as jobs need cancelling.
-    with (folder / f"{command[0]}.log").open("w") as log:
-        process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
-        )
-    try:
-        yield
-    finally:
-        process.terminate()
-        try:
-            process.wait(10)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+    cluster.call("mungekey", "--create", f"--keyfile={cluster.folder}/munge.key")
+    for daemon in ("munged", "slurmctld", *cluster.nodes):
+        cluster.start(daemon)
+        stack.callback(cluster.stop, daemon)
+        cluster.wait_until((cluster.folder / "munge.socket").exists, "munge to listen")
+    cluster.wait_until_up()

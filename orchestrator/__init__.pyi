@@ -11,7 +11,8 @@ from orchestrator.api.plots import (
 )
 from orchestrator.api.progress import progress_bar as progress_bar
 from orchestrator.cluster.status import RunStatus as RunStatus, cancel as cancel, status as status
-from orchestrator.cluster.submit import Submitted as Submitted, submit as submit, wait as wait
+from orchestrator.cluster.submit import Submitted as Submitted, submit as submit
+from orchestrator.cluster.waiting import wait as wait
 from orchestrator.commands.check import Check as Check, check as check
 from orchestrator.commands.estimate import estimate as estimate
 from orchestrator.commands.examples import Examples as Examples, copy_examples as copy_examples

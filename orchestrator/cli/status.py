@@ -17,6 +17,7 @@ def command(
     """Show how far a run is, its jobs, and why any failed."""
     from orchestrator.cluster.status import status
     from orchestrator.display.console import make_console, probability, say, with_interval
+    from orchestrator.errors import some
     from orchestrator.store.layout import REPORT
     from orchestrator.store.summary import strict_json
 
@@ -39,6 +40,11 @@ def command(
     for (kind, state, reason), count in sorted(queue.items(), reverse=True):
         why = "" if reason == "None" else f" ({reason})"
         say(console, f"Queue, {kind}: {count:,} {state}{why}")
+    by_version = defaultdict(list)
+    for node, version in found.nodes.items():
+        by_version[version].append(node)
+    for version, nodes in by_version.items():
+        say(console, f"Simulated on: {some(nodes)}" + (version and f" (ngspice {version})"))
     by_reason = defaultdict(list)
     for task in found.failed_tasks:
         by_reason[task.reason].append(task)

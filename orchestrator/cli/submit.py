@@ -38,7 +38,7 @@ def command(
     """Queue a study as Slurm jobs. Flags override the study's cluster section."""
     from orchestrator.cli.progress import terminal_progress
     from orchestrator.cli.run import conclude
-    from orchestrator.cluster import submit as workflow
+    from orchestrator.cluster import submit as workflow, waiting
     from orchestrator.display.console import counted, make_console, say
 
     cluster = {
@@ -81,7 +81,7 @@ def command(
         shown = progress.shown
         with terminal_progress(closing=False) as progress:
             progress.shown = shown
-            run = workflow.wait(sent.folder, progress=progress)
+            run = waiting.wait(sent.folder, progress=progress)
             for text in run.summary.warnings:
                 progress.warning(text)
         conclude(run)

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -27,6 +27,7 @@ from orchestrator.store.summary import Summary
 
 CANCELLED = Outcome("it was cancelled", 130)
 CANCEL_SECONDS = 60
+LATE = "its jobs have ended, and their last files do not show on this machine yet"
 
 State = Literal["complete", "running", "queued", "failed", "cancelled", "unfinished"]
 
@@ -59,6 +60,8 @@ class RunStatus:
     round: int
     jobs: tuple[SlurmJob, ...]
     failed_tasks: tuple[FailedTask, ...]
+    nodes: dict[str, str] = field(default_factory=dict)
+    """Those that finished a task, each with the version of ngspice that ran there."""
 
 
 def status(run: str | os.PathLike[str]) -> RunStatus:
@@ -99,6 +102,7 @@ def status(run: str | os.PathLike[str]) -> RunStatus:
         round=submission.rounds if submission else 0,
         jobs=tuple(jobs),
         failed_tasks=_failed_tasks(submission, jobs) if submission else (),
+        nodes=_nodes(submission) if submission else {},
     )
 
 
@@ -120,13 +124,44 @@ def cancel(run: str | os.PathLike[str]) -> int:
         submission.end(CANCELLED)  # first, so that a driver that slips through queues nothing
     deadline = time.monotonic() + CANCEL_SECONDS
     while live_jobs(submission) and time.monotonic() < deadline:
-        slurm.cancel(submission.job_name)
+        slurm.cancel(submission.job_name, submission.study.cluster.options)
         time.sleep(0.5)
     return len(jobs)
 
 
 def live_jobs(submission: Submission | None) -> list[SlurmJob]:
-    return [] if submission is None or submission.copied else slurm.queued(submission.job_name)
+    if submission is None or submission.copied:
+        return []
+    return slurm.queued(submission.job_name, submission.study.cluster.options)
+
+
+def why_it_waits(submission: Submission, jobs: list[SlurmJob]) -> str:
+    """Slurm's reasons for the jobs that are not running, and what to do if they cannot pass."""
+    if hopeless := [job for job in jobs if job.hopeless]:
+        job = hopeless[0]
+        mend = f"`scontrol release {job.id}`" if job.held else "`scontrol update`"
+        return (
+            f"Slurm will not start job {job.id} by itself; its reason is {job.reason}. "
+            f"The jobs stay queued: use {mend}, or submit again to replace them"
+        )
+    if refusal := submission.refusal():
+        return f"the driver keeps trying to queue round {submission.rounds}: {refusal}"
+    reasons = {job.reason for job in jobs if job.waiting and not job.follows_tasks} - {"None"}
+    return f"Slurm's reason for waiting: {'; '.join(sorted(reasons))}" if reasons else ""
+
+
+def how_it_ended(submission: Submission) -> Literal["well", "badly", "unknown"]:
+    """Of a submission with neither jobs nor an outcome, by what Slurm recalls of its driver."""
+    try:
+        jobs = slurm.queued(submission.job_name, submission.study.cluster.options, ended=True)
+    except SlurmError:
+        return "unknown"
+    if not (drivers := [job for job in jobs if job.task is None and job.id.isdigit()]):
+        return "unknown"
+    state = max(drivers, key=lambda job: int(job.id)).state
+    if state == "FAILED" and not submission.last_words(submission.rounds, None):
+        return "unknown"  # it has said why, in a file that is yet to show
+    return "well" if state == "COMPLETED" else "badly"
 
 
 def why_it_stopped(submission: Submission) -> str:
@@ -146,11 +181,24 @@ def _state(submission: Submission, jobs: list[SlurmJob]) -> tuple[State, str]:
         return "cancelled", ""
     if outcome is not None:
         return "failed" if outcome.reason else "unfinished", outcome.reason
+    if not jobs and how_it_ended(submission) == "well":
+        return "running", LATE
     if not jobs:
         return "failed", why_it_stopped(submission)
-    state: State = "queued" if all(job.state == "PENDING" for job in jobs) else "running"
-    driven = any(job.task is None for job in jobs)
-    return state, "" if driven else "its driver job is gone, so it must be submitted again"
+    state: State = "queued" if all(job.waiting for job in jobs) else "running"
+    if not any(job.task is None for job in jobs):
+        return state, "its driver job is gone, so it must be submitted again"
+    return state, why_it_waits(submission, jobs)
+
+
+def _nodes(submission: Submission) -> dict[str, str]:
+    outcomes = (
+        submission.outcome((number, task))
+        for number in range(1, submission.rounds + 1)
+        for task in range(len(submission.order(number).tasks))
+    )
+    finished = (it for it in outcomes if it and it.node and not it.reason and not it.interrupted)
+    return dict(sorted((outcome.node, outcome.ngspice) for outcome in finished))
 
 
 def _failed_tasks(submission: Submission, jobs: list[SlurmJob]) -> tuple[FailedTask, ...]:

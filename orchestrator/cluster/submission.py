@@ -2,7 +2,8 @@
 
 import secrets
 import shutil
-from dataclasses import asdict, dataclass
+import time
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,10 @@ class Order:
     """By corner, a sample count that a replay gets to if all of the work is done."""
     attempt: int = 0
     """How many rounds before this one were given the same work."""
+    unfit: dict[str, str] = field(default_factory=dict)
+    """The nodes that are left out, each with its fault."""
+    rows: dict[str, int] = field(default_factory=dict)
+    """The sizes of the files of rows that it was planned from."""
 
     @property
     def size(self) -> int:
@@ -45,6 +50,15 @@ class Outcome:
 
     reason: str = ""
     exit_status: int = 0
+    files: dict[str, int] = field(default_factory=dict)
+    """The sizes of the files that it left, which other machines may see only later."""
+    node: str = ""
+    ngspice: str = ""
+    """The version that simulated there."""
+    unfit: bool = False
+    """Whether the node is at fault."""
+    interrupted: bool = False
+    """Whether it was cut short, in which case its log has the reason."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +70,8 @@ class Frozen:
     """A digest that tells whether a later submission asks for the same."""
     study: dict[str, Any]
     manifest: Manifest
+    remarks: tuple[str, ...] = ()
+    """Warnings about the study as a whole, which only compiling it brings out."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,11 +114,13 @@ class Submission:
         original = Path(self.frozen.home)
         return original.is_dir() and not original.samefile(self.home)
 
-    def freeze(self, study: Study, manifest: Manifest, request: str) -> None:
+    def freeze(
+        self, study: Study, manifest: Manifest, request: str, remarks: tuple[str, ...] = ()
+    ) -> None:
         data = study.to_json()
         if (prior := study.method.prior) is not None:
             data["method"]["prior"] = str(self._copy_prior(layout.home_of(prior)))
-        frozen = Frozen(str(self.home), request, data, manifest)
+        frozen = Frozen(str(self.home), request, data, manifest, remarks)
         layout.write_json(self.home / "frozen.json", asdict(frozen))
 
     def folder(self, number: int) -> Path:
@@ -113,10 +131,14 @@ class Submission:
 
     @property
     def rounds(self) -> int:
-        return len(list(self.home.glob("round-*/order.json")))
+        orders = self.home.glob("round-*/order.json")
+        return max((int(path.parent.name.removeprefix("round-")) for path in orders), default=0)
 
     def order(self, number: int) -> Order:
         return layout.read_json(self.folder(number) / "order.json", Order)
+
+    def latest_order(self) -> Order:
+        return self.order(number) if (number := self.rounds) else Order((), {})
 
     def write_round(self, number: int, order: Order, script: str) -> Path:
         layout.write_json(self.folder(number) / "order.json", asdict(order), indent=None)
@@ -131,16 +153,23 @@ class Submission:
     def end(self, outcome: Outcome, task: tuple[int, int] | None = None) -> None:
         layout.write_json(self._outcome_file(task), asdict(outcome))
 
+    def forget(self, task: tuple[int, int]) -> None:
+        """A task starts again."""
+        self._outcome_file(task).unlink(missing_ok=True)
+
+    @property
+    def seconds_since_end(self) -> float:
+        return time.time() - self._outcome_file(None).stat().st_mtime
+
+    def refusal(self) -> str:
+        """What Slurm last said against the newest round, if that is still not queued."""
+        folder = self.folder(self.rounds)
+        return "" if (folder / "queued").exists() else _last_lines(folder / "refused") or ""
+
     def last_words(self, number: int, task: int | None) -> str | None:
         """The end of a task's log, or of the driver's after it; None if the job never started."""
-        path = self.folder(number) / ("driver.log" if task is None else f"task-{task}.log")
-        try:
-            with path.open("rb") as log:
-                log.seek(max(0, path.stat().st_size - _LOG_TAIL_BYTES))
-                lines = [line.strip() for line in log.read().decode(errors="replace").splitlines()]
-        except OSError:
-            return None
-        return "; ".join([line for line in lines if line][-2:])
+        name = "driver.log" if task is None else f"task-{task}.log"
+        return _last_lines(self.folder(number) / name)
 
     def _copy_prior(self, prior: Path) -> Path:
         """A run, less its bulk, or a table."""
@@ -154,3 +183,13 @@ class Submission:
         if task is None:
             return self.home / "outcome.json"
         return self.folder(task[0]) / f"task-{task[1]}.json"
+
+
+def _last_lines(path: Path) -> str | None:
+    try:
+        with path.open("rb") as log:
+            log.seek(max(0, path.stat().st_size - _LOG_TAIL_BYTES))
+            lines = [line.strip() for line in log.read().decode(errors="replace").splitlines()]
+    except OSError:
+        return None
+    return "; ".join(dict.fromkeys([line for line in lines if line][-2:]))

@@ -1,10 +1,10 @@
-"""Send a study to a Slurm cluster, and wait for it."""
+"""Send a study to a Slurm cluster."""
 
 import contextlib
+import os
 import shutil
-import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,27 +12,21 @@ from pydantic import ValidationError
 
 from orchestrator.circuits.models import require_portable
 from orchestrator.cluster import slurm
-from orchestrator.cluster.jobs import scripts_of
+from orchestrator.cluster.jobs import row_files, scripts_of
 from orchestrator.cluster.rounds import first_round, write_points
-from orchestrator.cluster.slurm import SlurmError, SlurmJob
-from orchestrator.cluster.status import cancel, live_jobs, progress_of, why_it_stopped
+from orchestrator.cluster.slurm import SlurmError
+from orchestrator.cluster.status import cancel, live_jobs
 from orchestrator.cluster.submission import Order, Submission
 from orchestrator.commands.run import Folder, holding, run_folder
-from orchestrator.errors import InputError, SimulationError
 from orchestrator.files.atomic import write_atomic
 from orchestrator.files.cache import digest
 from orchestrator.sampling.monitor import Monitor
 from orchestrator.sampling.prepare import prepare, require_something_to_sample, resolve_study
-from orchestrator.sampling.progress import Listener, Progress
+from orchestrator.sampling.progress import Listener
 from orchestrator.sampling.strategy import Strategy
-from orchestrator.store import Run, directory, open_run
+from orchestrator.store import directory
 from orchestrator.study import Cluster, Study, StudyLike
 from orchestrator.study.origin import Origin, explain
-
-POLL_SECONDS = 0.25
-LONGEST_GAP_SECONDS = 30
-"""Between questions to Slurm's controller, which all of a site's users share."""
-MAX_SILENCES = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +78,8 @@ def submit(
     resolved = _with_cluster(resolve_study(study, samples=samples, seed=seed), cluster or {})
     if not dry_run:
         slurm.require_slurm()
-    resolved, folder = _within_site_limits(resolved, listener), run_folder(resolved, out)
+    folder = run_folder(resolved, out)
+    resolved = _within_site_limits(_with_default_clusters(resolved), listener)
     with prepare(resolved, engine=engine) as prepared:
         require_something_to_sample(prepared)
         for model in prepared.models.values():
@@ -101,10 +96,10 @@ def submit(
             request = digest([prepared.study.to_json(), manifest.corners])
             if (earlier := _still_driven(folder, request, listener)) is not None:
                 return _described(folder, earlier, resolved.cluster, earlier.order(1))
-            submission.freeze(prepared.study, manifest, request)
+            submission.freeze(prepared.study, manifest, request, prepared.remarks)
             sampled, order = first_round(strategy, folder, monitor)
             write_points(sampled, submission, 1)
-            _queue(submission, resolved.cluster, order)
+            _queue(submission, resolved.cluster, replace(order, rows=row_files(submission)))
             return _described(folder, submission, resolved.cluster, order)
 
 
@@ -116,8 +111,17 @@ def _with_cluster(study: Study, overrides: Mapping[str, Any]) -> Study:
         raise explain(error, given, Origin("cluster")) from None
 
 
+def _with_default_clusters(study: Study) -> Study:
+    """What the environment tells sbatch is frozen too, so that `status` asks the same cluster."""
+    options = study.cluster.options
+    names = os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS")
+    if not names or slurm.clusters_in(options):
+        return study
+    return _with_cluster(study, {"options": (*options, f"--clusters={names}")})
+
+
 def _within_site_limits(study: Study, listener: Listener) -> Study:
-    limit = slurm.max_array_size()
+    limit = slurm.max_array_size(study.cluster.options)
     if not limit or study.cluster.tasks <= limit:
         return study
     if study.cluster.tasks != Cluster().tasks:
@@ -131,7 +135,7 @@ def _still_driven(folder: Path, request: str, listener: Listener) -> Submission 
     if earlier is None or not (jobs := live_jobs(earlier)):
         return None
     driven = any(job.task is None for job in jobs) and earlier.outcome() is None
-    if driven and earlier.frozen.request == request:
+    if driven and not slurm.stuck(jobs) and earlier.frozen.request == request:
         listener.notice("this study is in the queue already")
         return earlier
     listener.notice(f"stopped {cancel(folder)} jobs of the earlier submission; their rows are kept")
@@ -154,60 +158,10 @@ def _queue(submission: Submission, cluster: Cluster, order: Order) -> None:
     write_atomic(submission.home / "driver.sh", scripts.driver())
     try:
         slurm.run_script(submission.write_round(1, order, scripts.queue(1, len(order.tasks))))
-        _refuse_hopeless(live_jobs(submission))
+        if job := next((job for job in live_jobs(submission) if job.hopeless), None):
+            raise SlurmError(f"Slurm will never start job {job.id}; its reason is {job.reason}")
     except (SlurmError, KeyboardInterrupt):
         with contextlib.suppress(SlurmError):
-            slurm.cancel(submission.job_name)
+            slurm.cancel(submission.job_name, cluster.options)
         shutil.rmtree(submission.home)
         raise
-
-
-def _refuse_hopeless(jobs: list[SlurmJob]) -> None:
-    if stuck := next((job for job in jobs if job.hopeless), None):
-        raise SlurmError(f"Slurm will never start job {stuck.id}; its reason is {stuck.reason}")
-
-
-def wait(run: Folder, *, progress: Listener | None = None) -> Run:
-    """Block until a submitted run has ended. Interrupting this leaves its jobs as they are.
-
-    Args:
-        run: Its directory.
-        progress: True for a bar, or a `Listener`.
-
-    Example:
-        >>> sent = spiceyield.submit(study, "runs/queued", cluster={"tasks": 1})
-        >>> spiceyield.wait(sent.folder).table() == run.table()
-        True
-    """
-    submission = Submission.latest(Path(run))
-    if submission is None:
-        raise InputError(f"{run} was never submitted")
-    gap, due, silences = 1.0, 0.0, 0
-    while (outcome := submission.outcome()) is None:
-        if time.monotonic() >= due:
-            began = time.monotonic()
-            try:
-                jobs, silences = live_jobs(submission), 0
-            except SlurmError:  # a controller that restarts is no reason to give up
-                if (silences := silences + 1) == MAX_SILENCES:
-                    raise
-            else:
-                _look(submission, jobs, progress)
-            gap = min(1.2 * gap, LONGEST_GAP_SECONDS)
-            due = time.monotonic() + max(gap, 30 * (time.monotonic() - began))
-        time.sleep(POLL_SECONDS)
-    if outcome.reason:
-        kind = InputError if outcome.exit_status == InputError.exit_status else SimulationError
-        raise kind(f"the run did not finish: {outcome.reason}")
-    return open_run(run)
-
-
-def _look(submission: Submission, jobs: list[SlurmJob], progress: Listener | None) -> None:
-    if not jobs and submission.outcome() is None:
-        raise SimulationError(f"the run did not finish: {why_it_stopped(submission)}")
-    if any(job.hopeless for job in jobs):
-        cancel(submission.run)
-        _refuse_hopeless(jobs)
-    if progress is not None and any(job.state == "RUNNING" for job in jobs):
-        done, budget, failure = progress_of(submission.run, submission)
-        progress.advance(Progress(done, budget, done, 1 - failure.estimate if failure else None))

@@ -44,6 +44,12 @@ class Cluster(Section):
         description="How long a driver job may spend on batches of a rare-event method that are "
         "too small to be worth a turn in the queue. With 0, every batch is an array.",
     )
+    file_delay: Whole = Field(
+        65,
+        ge=0,
+        description="How many seconds a file may take to show on another node. NFS caches a "
+        "folder's listing for up to 60 by default.",
+    )
     setup: Several[str] = Field(
         (), description="Shell lines that start each job, such as `module load ngspice`."
     )

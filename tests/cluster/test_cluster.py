@@ -127,7 +127,7 @@ def test_tasks_killed_and_requeued_mid_run_lose_nothing(slurm, tmp_path):
     study, out = write_divider(tmp_path), tmp_path / "run"
     each = orchestrator.check(study, engine="batch").corners["nominal"].seconds
     slow = {"samples": round(6 / each), "engine": "batch"}  # tasks that outlast their first save
-    orchestrator.submit(study, out, cluster={"tasks": 2}, **slow)
+    orchestrator.submit(study, out, cluster={"tasks": 2, "file_delay": 1}, **slow)
     slurm.wait_until(lambda: len(list(out.rglob("part-*"))) == 2, "both tasks to save rows")
     first, second = sorted(job for job in slurm.jobs() if "_" in job)
     slurm.call("scontrol", "requeue", first)
@@ -167,7 +167,7 @@ def test_cancel_stops_only_its_own_run_which_a_local_run_then_finishes(slurm, tm
 
 @pytest.mark.slurm
 def test_missing_work_is_queued_again_only_so_often(slurm, tmp_path):
-    cluster = {"tasks": 1, "retries": 1, "setup": '[ -z "$SLURM_ARRAY_TASK_ID" ]'}
+    cluster = {"tasks": 1, "retries": 1, "file_delay": 0, "setup": '[ -z "$SLURM_ARRAY_TASK_ID" ]'}
     orchestrator.submit(write_divider(tmp_path), tmp_path / "run", cluster=cluster)
     with pytest.raises(SimulationError, match="1,000 samples are still missing after 2 attempts"):
         orchestrator.wait(tmp_path / "run")
@@ -175,16 +175,23 @@ def test_missing_work_is_queued_again_only_so_often(slurm, tmp_path):
 
 
 @pytest.mark.slurm
-def test_ngspice_missing_on_the_node_ends_the_run_after_one_round(slurm, tmp_path):
-    study = write_divider(tmp_path, "cluster: {tasks: 1, setup: export PATH=/nowhere}")
+def test_ngspice_missing_on_every_node_ends_the_run_with_its_retries_unused(slurm, tmp_path):
+    cluster = "{tasks: 1, partition: single, setup: export SPICEYIELD_NGSPICE=/nowhere}"
+    study = write_divider(tmp_path, f"cluster: {cluster}")
     done = spiceyield("submit", study, "--out", tmp_path / "run", "--engine", "batch", "--wait")
-    assert (done.exit_code, "1 attempt" in done.stderr, "ngspice" in done.stderr) == (3, True, True)
+    said = " ".join(done.stderr.split())
+    assert done.exit_code == 3 and "2 attempts" in said
+    assert "the node n1 cannot simulate: cannot run the ngspice program" in said
 
 
 @pytest.mark.slurm
 @pytest.mark.parametrize(
     ("cluster", "said"),
-    [({"partition": "nowhere"}, "invalid partition"), ({"cores": 64}, "Config|can not be")],
+    [
+        ({"partition": "nowhere"}, "invalid partition"),
+        ({"cores": 64}, "Config|can not be"),
+        ({"partition": "short", "time": "5"}, "Partition(Config|TimeLimit)"),
+    ],
 )
 def test_a_job_that_slurm_cannot_run_gets_its_reason_at_once(slurm, tmp_path, cluster, said):
     with pytest.raises(InputError, match=said):

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import socket
 import threading
@@ -9,6 +10,7 @@ import orchestrator
 from oracles.divider import write_divider
 from oracles.formula_model import Recorder, same_rows
 from orchestrator.errors import InputError, SimulationError
+from tests.conftest import ROOT
 
 distributed = pytest.importorskip("distributed", reason="needs the extra spiceyield[dask]")
 
@@ -45,6 +47,50 @@ def test_a_task_that_dask_gives_up_on_ends_the_run_with_its_rows_kept(tmp_path):
         with pytest.raises(SimulationError, match="Dask gave up"):
             orchestrator.run(write_divider(tmp_path), tmp_path / "run", **remote)
     assert orchestrator.status(tmp_path / "run").simulations > 0
+
+
+@pytest.mark.usefixtures("no_report")
+def test_an_unfit_worker_is_named_and_the_others_do_its_share(tmp_path):
+    def lose_ngspice():
+        os.environ["SPICEYIELD_LIBNGSPICE"] = "/nowhere"
+
+    study, heard = write_divider(tmp_path), Recorder()
+    with (
+        distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        good, bad = client.nthreads()
+        client.run(lose_ngspice, workers=[bad])
+        remote = {"scheduler": cluster.scheduler_address, "progress": heard}
+        run = orchestrator.run(study, tmp_path / "dask", **remote)
+        [notice] = heard.notices
+        assert "the Dask worker" in notice and "/nowhere" in notice
+        client.retire_workers([good])
+        with pytest.raises(SimulationError, match="no worker can simulate: the Dask worker"):
+            orchestrator.run(study, tmp_path / "alone", **remote)
+    assert same_rows(run, orchestrator.run(study, tmp_path / "local"))
+
+
+@pytest.mark.slurm
+@pytest.mark.xdist_group("slurm")
+@pytest.mark.usefixtures("no_report")
+def test_the_recipe_of_the_manual_runs_on_slurm(slurm, tmp_path, monkeypatch):
+    dask = pytest.importorskip("dask")
+    pytest.importorskip("dask_jobqueue")
+    manual = (ROOT / "docs" / "cluster.md").read_text()
+    [recipe] = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    study, names = write_divider(tmp_path).rename(tmp_path / "study.yaml"), {}
+    monkeypatch.chdir(tmp_path)
+    site = {
+        "scheduler-options": {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+        "worker-extra-args": ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"],
+        "job-cpu": 1,
+        "job-mem": "1G",
+    }
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site.items()}):
+        exec(recipe, names)
+    assert same_rows(names["run"], orchestrator.run(study, tmp_path / "local"))
+    assert any("Registered to" in log.read_text() for log in tmp_path.glob("slurm-*.out"))
 
 
 def test_a_scheduler_that_is_not_there_is_a_message(tmp_path, monkeypatch):
