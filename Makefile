@@ -29,7 +29,7 @@ floors: install
 	$(BIN)/python -m pip --python $(FLOORS)/bin/python install --quiet --no-compile \
 		--constraint $(FLOORS)/constraints.txt '.[dask]' pytest hypothesis
 	$(FLOORS)/bin/spiceyield run configs/diff_pair.yaml --out $(FLOORS)/run
-	$(FLOORS)/bin/spiceyield export $(FLOORS)/run --out $(FLOORS)/rows.csv
+	$(FLOORS)/bin/spiceyield export $(FLOORS)/run $(FLOORS)/rows.csv
 	$(FLOORS)/bin/pytest -q tests/execution/test_dask.py -k gives_up
 
 pdks: $(READY)
