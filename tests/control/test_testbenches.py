@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import orchestrator
+from oracles.decks import ngspice_prints
 
 pytestmark = pytest.mark.ngspice
 
@@ -18,7 +19,7 @@ EXPECTED = {
     "four-card": ("thd", 5.0, 0.5),
     "func-in-control": ("y", 2.0, 0.01),
     "include-in-control": ("top", 1.5, 7.5e-3),
-    "loop-fft": ("peak", 0.4710256, 7.07e-3),
+    "loop-fft": ("peak", None, 7.07e-3),
     "loop-setup-dropped": ("vo", 1.5, 7.5e-3),
     "mc-alter-draw": ("fc", 159.155e3, 19.6e3),
     "mc-reset": ("err_mv", 100, 15.9),
@@ -46,6 +47,9 @@ def spread_of(study, name, count=200):
 @pytest.mark.parametrize("way", ["init", "bare"])
 def test_the_authors_figure(decks, case, way):
     deck, (name, nominal, sigma) = decks / f"{case}.cir", EXPECTED[case]
+    if case == "loop-fft":  # ngspice 39 and 46 put the bins at different frequencies
+        once = deck.read_text().replace("agauss(1k, 30, 1)", "1k").replace("k < 100", "k < 1")
+        nominal = ngspice_prints(once)["peak"][0]
     study = orchestrator.init(deck).path if way == "init" else {"circuit": deck}
     found = orchestrator.check(study)
     (about,) = found.corners.values()
