@@ -25,6 +25,7 @@ from orchestrator.commands.replay import (
     waveforms as waveforms,
 )
 from orchestrator.commands.run import Interrupted as Interrupted, run as run
+from orchestrator.commands.tune import SettingTrial as SettingTrial, Tuning as Tuning, tune as tune
 from orchestrator.comparison.compare import compare as compare, save_baseline as save_baseline
 from orchestrator.comparison.result import Comparison as Comparison
 from orchestrator.errors import (
