@@ -28,6 +28,16 @@ from orchestrator.commands.run import Interrupted as Interrupted, run as run
 from orchestrator.commands.tune import SettingTrial as SettingTrial, Tuning as Tuning, tune as tune
 from orchestrator.comparison.compare import compare as compare, save_baseline as save_baseline
 from orchestrator.comparison.result import Comparison as Comparison
+from orchestrator.design.recheck import (
+    Recheck as Recheck,
+    RecheckedCase as RecheckedCase,
+    check_at as check_at,
+)
+from orchestrator.design.worst_case import (
+    WorstCase as WorstCase,
+    WorstCases as WorstCases,
+    worst_case as worst_case,
+)
 from orchestrator.errors import (
     InputError as InputError,
     SimulationError as SimulationError,

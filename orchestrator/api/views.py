@@ -14,6 +14,9 @@ from orchestrator.commands.check_view import check_blocks, expected_time
 from orchestrator.comparison import formats
 from orchestrator.comparison.result import Comparison
 from orchestrator.comparison.view import headline as comparison_headline, sections
+from orchestrator.design import worst_case_view
+from orchestrator.design.recheck import Recheck
+from orchestrator.design.worst_case import WorstCases
 from orchestrator.display.blocks import Block, Line, print_blocks
 from orchestrator.display.console import counted, printable
 from orchestrator.display.units import units_of
@@ -94,3 +97,15 @@ def _(comparison: Comparison) -> View:
 
     title = f"{comparison.new.name} against {comparison.base.name}"
     return View(title, comparison_headline(comparison), (), blocks)
+
+
+@view_of.register
+def _(found: WorstCases) -> View:
+    line, blocks = worst_case_view.cases_headline(found), worst_case_view.cases_blocks
+    return View(found.name, line, found.warnings, lambda: list(blocks(found)))
+
+
+@view_of.register
+def _(found: Recheck) -> View:
+    line, blocks = worst_case_view.recheck_headline(found), worst_case_view.recheck_blocks
+    return View(found.name, line, found.warnings, lambda: list(blocks(found)))

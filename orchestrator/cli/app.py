@@ -24,6 +24,7 @@ COMMANDS = (
     "report",
     "export",
     "replay",
+    "worst-case",
     "compare",
     "baseline",
     "what-if",

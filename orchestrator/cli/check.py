@@ -1,5 +1,6 @@
 """`spiceyield check`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,6 +16,10 @@ def command(
     tuning: Annotated[
         bool, typer.Option("--tune", help="Try the solver's speed settings on paired samples.")
     ] = False,
+    at: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Simulate at the dies that worst-case left in DIR."),
+    ] = None,
 ) -> None:
     """Simulate the nominal circuit, and show what a run would do."""
     from orchestrator.cli.progress import warn
@@ -23,6 +28,14 @@ def command(
     from orchestrator.display.blocks import print_blocks
     from orchestrator.display.console import make_console
 
+    if at is not None:
+        from orchestrator.design.recheck import check_at
+        from orchestrator.design.worst_case_view import recheck_blocks, recheck_headline
+
+        again = check_at(study, at, engine=engine.value, jobs=jobs)
+        warn(*again.warnings)
+        print_blocks(make_console(), [recheck_headline(again), *recheck_blocks(again)])
+        return
     found = check(study, engine=engine.value, jobs=jobs)
     warn(*found.warnings)
     print_blocks(make_console(), [*check_blocks(found, every=every), expected_time(found)])

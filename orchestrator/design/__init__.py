@@ -1,0 +1,1 @@
+"""Worst cases at so many sigmas, and sizing for yield."""
