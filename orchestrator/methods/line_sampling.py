@@ -34,10 +34,8 @@ _LEAST_PER_PLANE = 30
 
 def run(problem: Problem, *, samples: int, precision: float) -> Result:
     """The probability of failure to a relative standard error of `precision`."""
-    simulator, names = (
-        Simulator(problem, samples),
-        [variable.name for variable in problem.variables],
-    )
+    simulator = Simulator(problem, samples)
+    names = [variable.stream for variable in problem.variables]
     for_gradient = min(int(1.1 * len(names)) + 15, 2 * samples // 5, 4 * _PLAIN)
     first = _PLAIN if samples >= _SURVEYED else for_gradient
     pilot = simulator.simulate(normals(problem.seed, names, 0, first))

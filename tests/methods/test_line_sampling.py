@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,15 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def method(samples, precision=0.1):
     return partial(line_sampling.run, samples=samples, precision=precision)
+
+
+@pytest.mark.parametrize("probability", [0.1, 7e-6])
+def test_a_variable_with_a_shorter_name_keeps_its_draws(probability):
+    state, before, after = named("parabola", probability), [], []
+    renamed = tuple(replace(v, name=v.name[1:], drawn_as=v.name) for v in state.variables)
+    method(2000)(state.problem(log=before))
+    method(2000)(replace(state, variables=renamed).problem(log=after))
+    assert np.array_equal(np.vstack(before), np.vstack(after))
 
 
 @pytest.mark.parametrize(("side", "limit"), [("min", 0.72), ("max", 1.65), ("max", 1.9)])

@@ -60,7 +60,7 @@ def sample_marginals(problem: Problem, samples: int) -> Marginals:
 
 
 def _draw(simulator: Simulator, count: int) -> Trials:
-    names = [variable.name for variable in simulator.problem.variables]
+    names = [variable.stream for variable in simulator.problem.variables]
     stop = simulator.spent + min(count, max(_MOST_CELLS // len(names), 200))
     return simulator.simulate(normals(simulator.problem.seed, names, simulator.spent, stop))
 
