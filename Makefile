@@ -27,7 +27,7 @@ floors: install
 	$(PYTHON) -m venv --clear --without-pip $(FLOORS)
 	$(PYTHON) scripts/floors.py > $(FLOORS)/constraints.txt
 	$(BIN)/python -m pip --python $(FLOORS)/bin/python install --quiet --no-compile \
-		--constraint $(FLOORS)/constraints.txt '.[dask]' pytest hypothesis
+		--constraint $(FLOORS)/constraints.txt '.[dask]' pytest pytest-xdist hypothesis
 	$(FLOORS)/bin/spiceyield run configs/diff_pair.yaml --out $(FLOORS)/run
 	$(FLOORS)/bin/spiceyield export $(FLOORS)/run $(FLOORS)/rows.csv
 	$(FLOORS)/bin/pytest -q tests/execution/test_dask.py -k gives_up

@@ -7,7 +7,7 @@ keeps the system's ngspice, and so has another version than the submitter.
 import argparse
 import sys
 import tempfile
-import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import orchestrator
@@ -15,34 +15,35 @@ from oracles.cluster_faults import SYSTEM_NGSPICE, Faults, has_two_ngspices
 from oracles.formula_model import same_rows
 from oracles.slurm_cluster import private_cluster
 
-SETTINGS = {"tasks": 3, "time": "1", "driver_seconds": 3, "file_delay": 5}
+SETTINGS = {"tasks": 3, "time": "1", "file_delay": 5}
 
 
-def strike_tasks(faults: Faults) -> None:
+def strike(faults: Faults, out: Path) -> Iterator[str]:
+    """Each fault in turn, once it has struck."""
+    cluster = faults.cluster
+
+    def refused(words: str) -> bool:
+        return any(words in each.read_text() for each in out.glob("cluster/*/round-*/refused"))
+
+    cluster.call("scontrol", "update", "PartitionName=main", "State=DRAIN")  # takes no new jobs
     faults.reach_time_limit()
-    print("a task reached its time limit", flush=True)
-    faults.preempt()
-    print("a task was pre-empted", flush=True)
-    faults.restart_controller()
-    print("the controller restarted", flush=True)
-    faults.lose_node(reported=False)
-    print("a node went down under a task", flush=True)
-
-
-def strike_driver(faults: Faults, out: Path) -> None:
-    def let_it_be_refused() -> None:
-        time.sleep(SETTINGS["driver_seconds"])  # so that it leaves the next batch to a new round
-        faults.stall()
-        refusals = "cluster/*/round-*/refused"
-        faults.cluster.wait_until(
-            lambda: any("Unable to contact" in each.read_text() for each in out.glob(refusals)),
-            "the driver to miss the controller",
+    yield "a task reached its time limit"
+    cluster.wait_until(lambda: cluster.controller_said("Requeuing"), "the driver to step back", 180)
+    assert refused("partition not available")
+    yield "the next round was refused, and the driver went back into the queue"
+    cluster.wait_until(lambda: "RUNNING" in cluster.jobs().values(), "the driver to start again")
+    with cluster.controller_stopped():
+        cluster.wait_until(
+            lambda: refused("Unable to contact"), "the driver to miss the controller"
         )
-
-    faults.reach_time_limit()
-    print("the driver reached its time limit", flush=True)
-    faults.restart_controller(while_down=let_it_be_refused)
-    print("the controller was down when the driver queued a round", flush=True)
+    cluster.call("scontrol", "update", "PartitionName=main", "State=UP")
+    yield "the controller was down when the driver tried again"
+    faults.preempt()
+    yield "a task was pre-empted"
+    faults.restart_controller()
+    yield "the controller restarted under a task"
+    faults.lose_node(reported=False)
+    yield "a node went down under a task"
 
 
 def main() -> None:
@@ -60,10 +61,12 @@ def main() -> None:
         study = faults.write_study(method)
         faults.stall("tasks")
         orchestrator.submit(study, out, cluster=SETTINGS)
-        strike_tasks(faults)
+        for event in strike(faults, out):
+            print(event, flush=True)
         if method == "high-sigma":  # only its driver simulates
             faults.stall("driver")
-            strike_driver(faults, out)
+            faults.reach_time_limit()
+            print("the driver reached its time limit", flush=True)
         faults.stall()
         run, local = orchestrator.wait(out), orchestrator.run(study, Path(name, "local"))
         status, same = orchestrator.status(out), same_rows(run, local)

@@ -76,11 +76,11 @@ class Faults:
         self.cluster.call("sbatch", *urgent, "--wrap=true")
         self._await_log("preempted", before)
 
-    def restart_controller(self, while_down=lambda: None) -> None:
+    def restart_controller(self) -> None:
         self._stalled_job()
         before = self.cluster.controller_said("Recovered JobId")
         with self.cluster.controller_stopped():
-            while_down()
+            pass
         self._await_log("Recovered JobId", before)
 
     def lose_node(self, *, reported: bool) -> None:
