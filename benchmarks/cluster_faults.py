@@ -15,7 +15,7 @@ from oracles.cluster_faults import SYSTEM_NGSPICE, Faults, has_two_ngspices
 from oracles.formula_model import same_rows
 from oracles.slurm_cluster import private_cluster
 
-SETTINGS = {"tasks": 3, "time": "1", "file_delay": 5}
+SETTINGS = {"tasks": 3, "time": "1", "driver_seconds": 3, "file_delay": 5}
 
 
 def strike(faults: Faults, out: Path) -> Iterator[str]:
@@ -25,6 +25,7 @@ def strike(faults: Faults, out: Path) -> Iterator[str]:
     def refused(words: str) -> bool:
         return any(words in each.read_text() for each in out.glob("cluster/*/round-*/refused"))
 
+    faults.stalled_job()
     cluster.call("scontrol", "update", "PartitionName=main", "State=DRAIN")  # takes no new jobs
     faults.reach_time_limit()
     yield "a task reached its time limit"

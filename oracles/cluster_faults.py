@@ -70,14 +70,14 @@ class Faults:
             (self.folder / f"stall-{role}").touch()
 
     def preempt(self) -> None:
-        node = self._stalled_job().environ()["SLURMD_NODENAME"]
+        node = self.stalled_job().environ()["SLURMD_NODENAME"]
         before = self.cluster.controller_said("preempted")
         urgent = ["--partition=urgent", f"--nodelist={node}", "--exclusive", "--output=/dev/null"]
         self.cluster.call("sbatch", *urgent, "--wrap=true")
         self._await_log("preempted", before)
 
     def restart_controller(self) -> None:
-        self._stalled_job()
+        self.stalled_job()
         before = self.cluster.controller_said("Recovered JobId")
         with self.cluster.controller_stopped():
             pass
@@ -85,7 +85,7 @@ class Faults:
 
     def lose_node(self, *, reported: bool) -> None:
         """Unless it is `reported` at once, Slurm notices after the cluster's `node_timeout`."""
-        process = self._stalled_job()
+        process = self.stalled_job()
         node = process.environ()["SLURMD_NODENAME"]
         task = "{SLURM_ARRAY_JOB_ID}_{SLURM_ARRAY_TASK_ID}".format(**process.environ())
         self.cluster.call("scontrol", "update", f"JobId={task}", "TimeLimit=5")  # to be there still
@@ -100,13 +100,13 @@ class Faults:
 
     def reach_time_limit(self) -> None:
         """Slurm's shortest limit is a minute, and it looks every half minute."""
-        process, text = self._stalled_job(), "Time limit exhausted"
+        process, text = self.stalled_job(), "Time limit exhausted"
         self._await_log(text, self.cluster.controller_said(text))
         self.cluster.wait_until(lambda: not _alive(process.pid), "the job to end", 120)
         for mark in self.folder.glob("stalled-*"):  # of jobs that are ending as well
             mark.unlink()
 
-    def _stalled_job(self) -> psutil.Process:
+    def stalled_job(self) -> psutil.Process:
         """The one that stalled last."""
 
         def stalled() -> list[int]:

@@ -192,11 +192,7 @@ def _state(submission: Submission, jobs: list[SlurmJob]) -> tuple[State, str]:
 
 
 def _nodes(submission: Submission) -> dict[str, str]:
-    outcomes = (
-        submission.outcome((number, task))
-        for number in range(1, submission.rounds + 1)
-        for task in range(len(submission.order(number).tasks))
-    )
+    outcomes = submission.task_outcomes()
     finished = (it for it in outcomes if it and it.node and not it.reason and not it.interrupted)
     return dict(sorted((outcome.node, outcome.ngspice) for outcome in finished))
 

@@ -150,6 +150,10 @@ class Submission:
         path = self._outcome_file(task)
         return layout.read_json(path, Outcome) if path.exists() else None
 
+    def task_outcomes(self) -> list[Outcome]:
+        """Of all rounds."""
+        return [layout.read_json(path, Outcome) for path in self.home.glob("round-*/task-*.json")]
+
     def end(self, outcome: Outcome, task: tuple[int, int] | None = None) -> None:
         layout.write_json(self._outcome_file(task), asdict(outcome))
 
