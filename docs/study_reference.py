@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from orchestrator.study import Cluster, Method, Solver, Spec, Study, Target, document, variation
 from orchestrator.study.corners import MAX_CORNERS, CornerSet
+from orchestrator.study.design import DesignGoal, DesignRange
 from orchestrator.study.methods import METHODS
 
 INTRODUCTION = f"""\
@@ -87,6 +88,8 @@ SECTIONS: list[tuple[str, type[BaseModel], str]] = [
     ("`specs.METRIC`", Spec, ""),
     ("`target`", Target, ""),
     ("`method`", Method, BY_METHOD),
+    ("`design`", DesignGoal, ""),
+    ("`design.parameters.NAME`", DesignRange, ""),
     ("`solver`", Solver, ""),
     ("`cluster`", Cluster, "See [cluster.md](cluster.md)."),
 ]

@@ -33,6 +33,7 @@ from orchestrator.design.recheck import (
     RecheckedCase as RecheckedCase,
     check_at as check_at,
 )
+from orchestrator.design.size import SizedLimit as SizedLimit, Sizing as Sizing, size as size
 from orchestrator.design.worst_case import (
     WorstCase as WorstCase,
     WorstCases as WorstCases,

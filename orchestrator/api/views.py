@@ -14,8 +14,9 @@ from orchestrator.commands.check_view import check_blocks, expected_time
 from orchestrator.comparison import formats
 from orchestrator.comparison.result import Comparison
 from orchestrator.comparison.view import headline as comparison_headline, sections
-from orchestrator.design import worst_case_view
+from orchestrator.design import size_view, worst_case_view
 from orchestrator.design.recheck import Recheck
+from orchestrator.design.size import Sizing
 from orchestrator.design.worst_case import WorstCases
 from orchestrator.display.blocks import Block, Line, print_blocks
 from orchestrator.display.console import counted, printable
@@ -109,3 +110,9 @@ def _(found: WorstCases) -> View:
 def _(found: Recheck) -> View:
     line, blocks = worst_case_view.recheck_headline(found), worst_case_view.recheck_blocks
     return View(found.name, line, found.warnings, lambda: list(blocks(found)))
+
+
+@view_of.register
+def _(sized: Sizing) -> View:
+    line, blocks = size_view.sizing_headline(sized), size_view.sizing_blocks
+    return View(sized.name, line, sized.warnings, lambda: list(blocks(sized)))

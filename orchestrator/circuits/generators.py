@@ -28,7 +28,7 @@ def generator_name(study: Study) -> str | None:
 def generate(study: Study) -> str:
     """The deck, testbench included, of a study whose generator is one of `DECK_GENERATORS`."""
     module = import_module(f"orchestrator.circuits.{generator_name(study)}")
-    text: str = module.netlist(_design(study))
+    text: str = module.netlist(options_of(study))
     return text
 
 
@@ -45,13 +45,14 @@ def with_default_variation(study: Study) -> Study:
     variation = study.variation
     if generator_name(study) not in DECK_GENERATORS or variation.devices or not variation.netlist:
         return study
-    design = _design(study)
+    design = options_of(study)
     if not design.models.embedded:
         return study
     entry = {"match": design.transistors, "levels": MISMATCH}
     return study.revised(variation={**dict(variation), "devices": [entry]})
 
 
-def _design(study: Study) -> Options:
+def options_of(study: Study) -> Options:
+    """The options of one of `DECK_GENERATORS`, with its defaults filled in."""
     kind: type[Options] = import_module(f"orchestrator.circuits.{generator_name(study)}").OPTIONS
     return read_options(kind, study)

@@ -25,6 +25,7 @@ COMMANDS = (
     "export",
     "replay",
     "worst-case",
+    "size",
     "compare",
     "baseline",
     "what-if",

@@ -18,6 +18,7 @@ from orchestrator.errors import Place
 from orchestrator.study.circuit import Circuit
 from orchestrator.study.cluster import Cluster
 from orchestrator.study.corners import Corner, Temperature, expand_corners
+from orchestrator.study.design import DesignGoal
 from orchestrator.study.methods import Method, Target
 from orchestrator.study.metrics import Metric, PythonMetric
 from orchestrator.study.origin import Origin, explain
@@ -128,6 +129,7 @@ class Study(Section):
     method: Method = Field(
         default_factory=Method, validate_default=True, description="How samples are chosen."
     )
+    design: DesignGoal | None = Field(None, description="What `size` may change.")
     prior: UserPath | None = Field(None, exclude=True, description="The same as `method.prior`.")
     seed: Whole = Field(1, ge=0, lt=2**63, description="Decides every draw.")
     timeout: Number | None = Field(

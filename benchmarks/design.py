@@ -1,0 +1,103 @@
+"""Worst cases and sizing against known answers, and beside differential evolution.
+
+python -m benchmarks.design quantiles|optima|examples [--runs N]
+"""
+
+import argparse
+import tempfile
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+import spiceyield
+from oracles.quantiles import CLOSED_FORMS
+from oracles.sizing import KNOWN_OPTIMA, TARGET
+from orchestrator.display.console import probability, with_interval
+from orchestrator.files.bundled import bundled
+
+SAMPLES = 10_000
+"""For each design that the evolution tries: about 13 failures at the target."""
+BRUTE_FORCE = 50_000
+
+
+def quantiles(runs):
+    print(
+        "| Metric | σ | Within tolerance | Covered | Untrusted | Worst error | Most simulations |"
+    )
+    for name, form in CLOSED_FORMS.items():
+        for sigma, tolerance in ((3, 0.1), (6, 0.15)):
+            found, counts = zip(*(form.search(sigma, 100 + n) for n in range(runs)), strict=True)
+            errors = np.abs([form.sigma_of(it.value) - sigma for it in found])
+            ends = [sorted(map(form.sigma_of, (it.low, it.high))) for it in found]
+            covered = sum(low <= sigma <= high for low, high in ends)
+            doubted = sum(bool(it.doubts) for it in found)
+            print(
+                f"| {name} | {sigma} | {np.sum(errors <= tolerance)} | {covered} | {doubted} "
+                f"| {errors.max():.3f} | {max(counts)} |",
+                flush=True,
+            )
+
+
+def evolved(known, seed):
+    """The simulations until the best member is truly good enough; None if it never is.
+
+    The evolution is stopped by the true answer, which it could not know, and verifies nothing.
+    """
+    ranges, rng, good = known.study["design"]["parameters"], np.random.default_rng(seed), []
+
+    def sizes(shares):
+        return {
+            name: it["min"] * (it["max"] / it["min"]) ** at if it["min"] else it["max"] * at
+            for (name, it), at in zip(ranges.items(), shares, strict=True)
+        }
+
+    def penalised(shares):
+        # A count of failures among plain samples is binomial, so it is drawn as one.
+        failed = rng.binomial(SAMPLES, min(known.failure(**sizes(shares)), 1)) / SAMPLES
+        return known.cost(**sizes(shares)) if failed <= TARGET / 2 else 1e6 * (1 + failed)
+
+    def done(intermediate_result):
+        best = sizes(intermediate_result.x)
+        good.append(known.failure(**best) <= TARGET and known.cost(**best) <= 1.1 * known.least)
+        return good[-1]
+
+    bounds = [(0, 1)] * len(ranges)
+    found = differential_evolution(
+        penalised, bounds, maxiter=100, tol=0, polish=False, callback=done, rng=seed
+    )
+    return found.nfev * SAMPLES if good[-1] else None
+
+
+def optima(runs):
+    print("| Problem | Verdict | Cost / least | Failure / target | Simulations | Evolution |")
+    for name, known in KNOWN_OPTIMA.items():
+        counts = [count for seed in range(20) if (count := evolved(known, seed))]
+        evolution = f"{np.median(counts):,.0f} ({len(counts)} of 20)" if counts else "never"
+        for seed in range(1, runs + 1):
+            with tempfile.TemporaryDirectory() as folder:
+                sized = spiceyield.size(known.study | {"seed": seed}, folder)
+            cost, failure = sized.cost / known.least, known.failure(**sized.parameters) / TARGET
+            print(
+                f"| {name} | {sized.verdict} | {cost:.3f} | {failure:.2f} "
+                f"| {sized.simulations:,} | {evolution} |",
+                flush=True,
+            )
+
+
+def examples(_):
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("sram_bit_cell", "gf180_ota"):
+            sized = spiceyield.size(bundled("configs") / f"{name}_sizing.yaml", f"{folder}/{name}")
+            print(sized, flush=True)
+        plain = sized.verification.study.revised(method={"samples": BRUTE_FORCE}, seed=1)
+        summary = spiceyield.run(plain, f"{folder}/brute").summary
+        print("Brute force:", with_interval(summary.failure, probability), summary.verdict)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (quantiles, optima, examples)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--runs", type=int, default=10)
+    arguments = parser.parse_args()
+    parts[arguments.part](arguments.runs)
