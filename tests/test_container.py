@@ -17,6 +17,6 @@ def test_build_context_holds_the_package_and_nothing_else(tmp_path):
     make_context(tmp_path)
     assert (tmp_path / "orchestrator/cli/app.py").is_file()
     assert {path.name for path in tmp_path.iterdir()} == {
-        *("configs", "netlists", "orchestrator"),
+        *("configs", "netlists", "orchestrator", "spiceyield"),
         *("LICENSE", "README.md", "pyproject.toml", "requirements.lock"),
     }
