@@ -53,7 +53,7 @@ def shared_area(*slopes):
     return KnownOptimum(study, failure, lambda **areas: sum(areas.values()), least)
 
 
-def centring():
+def centring(metric, spec):
     """The nominal starts outside its window, and the area is least with it in the middle."""
 
     def failure(trim, area):
@@ -61,8 +61,8 @@ def centring():
 
     study = _study(
         ".param trim=0.5 area=1\nv1 y 0 {trim * trim + agauss(0, 1, 1) / sqrt(area)}",
-        {"y": "v(y)"},
-        {"y": {"min": 3, "max": 5}},
+        {"y": metric},
+        {"y": spec},
         {"trim": {"min": 0, "max": 4}, "area": {"min": 1, "max": 100}},
         "area",
     )
@@ -93,6 +93,7 @@ def pulling_apart():
 
 KNOWN_OPTIMA = {
     "area shared by 4": shared_area(1, 2, 3, 6),
-    "centring": centring(),
+    "centring": centring("v(y)", {"min": 3, "max": 5}),
+    "centring an absolute value": centring("abs(v(y) - 4)", {"max": 1}),
     "two specs that pull apart": pulling_apart(),
 }

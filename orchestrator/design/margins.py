@@ -66,11 +66,11 @@ def measured(circuit: StoredCircuit, worst: Sequence[WorstDirection]) -> list[Wo
     for it, values in zip(worst, np.split(circuit(np.array(points)), len(worst)), strict=True):
         inner, outer = _margins(circuit, it.limit, values).tolist()
         scale = max(abs(it.limit.value), abs(inner), 1e-30)
-        if steady := inner - outer < 1e-8 * scale:
+        if steady := abs(inner - outer) < 1e-8 * scale:
             margin, spread = min(inner, outer), 1e-4 * scale
         else:
-            spread = (inner - outer) / _CHORD
-            margin = outer + it.radius * spread
+            fall = (inner - outer) / _CHORD  # a margin that rises this way falls the other
+            margin, spread = outer + it.radius * fall, abs(fall)
         found.append(replace(it, margin=margin, spread=spread, steady=steady))
     return found
 
@@ -80,6 +80,7 @@ def followed(
 ) -> list[WorstDirection]:
     """The worst directions of an earlier design, brought up to date on this one."""
     worst = _settled(circuit, worst, reach)
+    worst += _settled(circuit, _mirrored(circuit, worst), reach)
     nearest = max(reach - 2, min(it.sigma for it in worst))
     distinct: list[WorstDirection] = []
     for it in worst:
@@ -116,7 +117,7 @@ def _settled(
 ) -> list[WorstDirection]:
     """Each measured near its limit, by Newton's steps, or as far out as it has a value."""
     found = []
-    for it in measured(circuit, worst):
+    for it in measured(circuit, worst) if worst else ():
         furthest = reach
         for _ in range(5):
             if np.isnan(it.margin):
@@ -127,6 +128,19 @@ def _settled(
                     break
             [it] = measured(circuit, [replace(it, radius=radius)])
         found.append(it)
+    return found
+
+
+def _mirrored(circuit: StoredCircuit, worst: Sequence[WorstDirection]) -> list[WorstDirection]:
+    """The opposite of each direction along which the margin first rises, as that of |x| can."""
+    found = []
+    for it in worst:
+        own = circuit.point(it.direction)
+        others = (circuit.point(other.direction) for other in worst if other.limit == it.limit)
+        nominal = it.limit.margins(np.array(circuit.about.nominal[it.limit.metric]))
+        bent = nominal < it.margin - 0.3 * it.spread
+        if bent and all(cosine(own, other) > -0.5 for other in others):
+            found.append(replace(it, direction=circuit.die(-own)))
     return found
 
 

@@ -30,7 +30,9 @@ def designed(study, **design):
 
 
 @pytest.mark.parametrize(
-    "known", [shared_area(1, 5), KNOWN_OPTIMA["centring"]], ids=["shared area", "centring"]
+    "known",
+    [shared_area(1, 5), KNOWN_OPTIMA["centring an absolute value"]],
+    ids=["shared area", "centring"],
 )
 def test_it_comes_near_the_least_cost_and_truly_meets_the_target(known):
     sized = spiceyield.size(known.study, "out", jobs=1)
