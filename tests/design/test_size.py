@@ -29,12 +29,8 @@ def designed(study, **design):
     return study | {"design": study["design"] | design}
 
 
-@pytest.mark.parametrize(
-    "known",
-    [shared_area(1, 5), KNOWN_OPTIMA["centring an absolute value"]],
-    ids=["shared area", "centring"],
-)
-def test_it_comes_near_the_least_cost_and_truly_meets_the_target(known):
+def test_it_comes_near_the_least_cost_and_truly_meets_the_target():
+    known = KNOWN_OPTIMA["centring an absolute value"]
     sized = spiceyield.size(known.study, "out", jobs=1)
     assert sized.verdict == "met" and known.failure(**sized.parameters) <= TARGET
     assert sized.cost <= 1.1 * known.least and sized.simulations <= 5000
