@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
+from math import prod
 
 from orchestrator.control.changes import TEMPERATURE, Target
 from orchestrator.errors import InputError, Place, nearest_or_all
@@ -99,6 +100,9 @@ def all_corners(
     study: Study, axes: Sequence[Sequence[Conditions]], place: Place
 ) -> dict[str, Corner]:
     """Each of the study's corners at each of the deck's conditions that it does not set itself."""
+    too_many = InputError(f"the deck steps through over {MAX_CORNERS:,} corners", place)
+    if prod(map(len, axes)) > MAX_CORNERS:
+        raise too_many
     corners: dict[str, Corner] = {}
     for stem, corner in (study.corners or {"": Corner()}).items():
         given = conditions_of(study, corner)
@@ -117,7 +121,7 @@ def all_corners(
                 sections=corner.sections,
             )
             if len(corners) > MAX_CORNERS:
-                raise InputError(f"the deck steps through over {MAX_CORNERS:,} corners", place)
+                raise too_many
     return corners
 
 

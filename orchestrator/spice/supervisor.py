@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import weakref
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -170,6 +171,9 @@ class _Child:
             raise SimulationError(f"cannot start a simulator process: {error}") from None
         assert self._process.stdin and self._process.stdout
         self._requests, self._replies = io.BufferedWriter(self._process.stdin), self._process.stdout
+        # Not in `kill`, which another thread may call while this one reads.
+        for pipe in (self._process.stdin, self._process.stdout):
+            weakref.finalize(self, pipe.close)
         self._poll = select.poll()
         self._poll.register(self._replies)
 

@@ -83,3 +83,10 @@ def test_init_switches_the_mismatch_on_and_invents_none(decks):
     study = orchestrator.load_study(orchestrator.init(decks / "switch-off-placeholder.cir").path)
     assert study.parameters == {"mc_mm_switch": 1} and not study.variation.devices
     assert spread_of(study, "id") == pytest.approx(10e-6, rel=0.15)
+
+
+def test_steps_that_multiply_without_end_are_refused():
+    steps = ".step param p 1 3 1\n" * 30
+    text = f"t\n.param p=1\nv1 a 0 {{p}}\nr1 a 0 1k\n.op\n{steps}.end\n"
+    with pytest.raises(orchestrator.InputError, match="steps through over"):
+        orchestrator.check({"circuit": {"text": text}})

@@ -95,6 +95,7 @@ def test_no_code_tests_a_methods_name():
     compared = [
         f"{file}:{node.lineno}"
         for file in Path(orchestrator.__file__).parent.rglob("*.py")
+        if file.parent.name != "control"  # where "monte-carlo" is a kind of loop in a deck
         for node in ast.walk(ast.parse(file.read_text()))
         if isinstance(node, ast.Compare | ast.MatchValue)
         and any(isinstance(part, ast.Constant) and part.value in METHODS for part in ast.walk(node))

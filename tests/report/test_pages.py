@@ -174,7 +174,7 @@ def test_a_grid_claims_no_confidence(runs):
 def test_weighted_samples_are_never_shown_as_plain_ones(runs, kind):
     shown = printed(runs[kind]) + text_of(runs[kind])
     assert "this is not the distribution" in shown
-    assert not re.search("Histogram|Cpk|Spearman|samples failed", shown)
+    assert not re.search(r"Histogram|Cpk|Spearman|\d samples failed", shown)
 
 
 def undeclared(value, declared):

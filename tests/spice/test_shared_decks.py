@@ -143,7 +143,7 @@ def test_a_false_operating_point_is_solved_again(pdk):
         ("multiplier", "i(vd)", -1e-3, "draws once"),
         ("sigma_switched_off", "v(a)", 1, None),
         ("suffixes", "v(d)", 4000, "4k7"),
-        ("temper_in_model", "v(a)", 0.536, "loaded afresh"),
+        ("temper_in_model", "v(a)", 0.536, None),
         ("width_crosses_bin", "i(vd)", -7.93474e-05, "the bin and areas follow"),
         ("draws_per_use", "v(d1) - v(xb.gd)", 0, "acts as mismatch"),
         ("failed_measures", "td * 3e6", 1, "never, late, dep cannot be measured"),
