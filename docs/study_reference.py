@@ -1,4 +1,4 @@
-"""Run this to write study.md and study.schema.json from the models of the study."""
+"""Run this to write the keys of a study and of the generators, and the schema, into reference/."""
 
 import json
 from pathlib import Path
@@ -7,6 +7,12 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from orchestrator.circuits.bit_cell import BitCellOptions, CellWidths
+from orchestrator.circuits.iscas.options import IscasOptions
+from orchestrator.circuits.sense_amp import Fingers, SenseAmpOptions
+from orchestrator.circuits.sram_read_path import ReadPathOptions
+from orchestrator.circuits.technology import _PRESETS, Technology
+from orchestrator.files.numbers import engineering
 from orchestrator.study import Cluster, Method, Solver, Spec, Study, Target, document, variation
 from orchestrator.study.corners import MAX_CORNERS, CornerSet
 from orchestrator.study.design import DesignGoal, DesignRange
@@ -18,6 +24,7 @@ INTRODUCTION = f"""\
 <!-- Written by docs/study_reference.py from the models in orchestrator/study/. -->
 
 A study is a YAML file in which only `circuit` is required. `spiceyield init DECK` writes one.
+[Concepts](../concepts.md) explains the terms. Generators have [more keys](generators.md).
 
 ```yaml
 circuit: diff_pair.cir
@@ -77,7 +84,9 @@ BY_METHOD = "\n".join(
     ]
 )
 
-SECTIONS: list[tuple[str, type[BaseModel], str]] = [
+Sections = list[tuple[str, type[BaseModel], str]]
+
+SECTIONS: Sections = [
     ("Top level", Study, ""),
     ("`corners.NAME`", CornerSet, CORNERS),
     ("`variation`", variation.Variation, ""),
@@ -91,20 +100,56 @@ SECTIONS: list[tuple[str, type[BaseModel], str]] = [
     ("`design`", DesignGoal, ""),
     ("`design.parameters.NAME`", DesignRange, ""),
     ("`solver`", Solver, ""),
-    ("`cluster`", Cluster, "See [cluster.md](cluster.md)."),
+    ("`cluster`", Cluster, "See [cluster.md](../cluster.md)."),
+]
+
+GENERATORS = """\
+# The generators' options
+
+<!-- Written by docs/study_reference.py from the models in orchestrator/circuits/. -->
+
+These keys stand beside `generator` in a study, as in `circuit: {generator: sense_amp, pdk: ihp}`.
+`pdk: NAME` is short for `models: {pdk: NAME}`. See [the guide](../circuits/generators.md)."""
+
+GENERATOR_SECTIONS: Sections = [
+    ("`sense_amp`", SenseAmpOptions, ""),
+    ("`sram_read_path`", ReadPathOptions, ""),
+    ("`bit_cell`", BitCellOptions, ""),
+    ("`iscas`", IscasOptions, ""),
+    ("`fingers`", Fingers, ""),
+    ("`cell`", CellWidths, ""),
+    ("`models`", Technology, ""),
 ]
 
 
 def page() -> str:
-    blocks = [INTRODUCTION]
-    for title, model, more in SECTIONS:
+    return _page(INTRODUCTION, SECTIONS)
+
+
+def generators() -> str:
+    keys = ("nmos", "pmos", "section", "length", "min_width", "supply")
+    rows = [("pdk", *keys), *((name, *map(it.keys.get, keys)) for name, it in _PRESETS.items())]
+    heading, *presets = ["| " + " | ".join(f"`{cell}`" for cell in row) + " |" for row in rows]
+    table = "\n".join([heading, "|---" * len(rows[0]) + "|", *presets])
+    return f"{_page(GENERATORS, GENERATOR_SECTIONS)}\n{table}\n"
+
+
+def _page(introduction: str, sections: Sections) -> str:
+    blocks = [introduction]
+    for title, model, more in sections:
         rows = [
-            f"| `{field.alias or name}` | {_default(field)} | {field.description} |"
+            f"| `{field.alias or name}` | {_default(field)} | {_relinked(field.description)} |"
             for name, field in model.model_fields.items()
         ]
         table = "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *rows])
-        blocks += [f"## {title}", "" if model is Study else _summary(model.__doc__), table, more]
+        summary = "" if model is Study else _relinked(_summary(model.__doc__))
+        blocks += [f"## {title}", summary, table, more]
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _relinked(text: str | None) -> str:
+    """The models name pages as they lie in docs/, which is one folder up."""
+    return str(text).replace("](", "](../")
 
 
 def _summary(doc: str | None) -> str:
@@ -117,6 +162,8 @@ def _default(field: FieldInfo) -> str:
         return "required"
     if isinstance(field.default, bool | int):
         return f"`{str(field.default).lower()}`"
+    if isinstance(field.default, float):
+        return f"`{engineering(field.default)}`"
     stated = isinstance(field.default, str) and field.default not in ("", "study")
     return f"`{field.default}`" if stated else ""
 
@@ -149,8 +196,8 @@ def _trimmed(node: Any) -> Any:
     return {key: _trimmed(value) for key, value in node.items() if key not in dropped}
 
 
-FILES = {"study.md": page, "study.schema.json": schema}
+FILES = {"study.md": page, "generators.md": generators, "study.schema.json": schema}
 
 if __name__ == "__main__":
     for file, text in FILES.items():
-        Path(__file__).with_name(file).write_text(text(), encoding="utf-8")
+        (Path(__file__).parent / "reference" / file).write_text(text(), encoding="utf-8")

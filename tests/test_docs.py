@@ -10,6 +10,8 @@ import pytest
 from scipy.stats import norm
 from typer.testing import CliRunner
 
+from docs import api_reference, command_reference, study_reference
+from orchestrator.circuits.generators import GENERATORS
 from orchestrator.cli import app
 
 ROOT = Path(__file__).parent.parent
@@ -56,3 +58,18 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_page_of_commands_is_up_to_date():
+    written = command_reference.page()
+    assert "## fuse yield" in written and "## job" not in written
+    assert command_reference.FILE.read_text("utf-8") == written, "run docs/command_reference.py"
+
+
+def test_the_reference_holds_only_what_is_generated():
+    written = {*study_reference.FILES, command_reference.FILE.name, api_reference.FILE.name}
+    assert {path.name for path in (ROOT / "docs" / "reference").iterdir()} == written
+
+
+def test_every_generator_has_its_options_listed():
+    assert [name for name in GENERATORS if f"## `{name}`" not in study_reference.generators()] == []

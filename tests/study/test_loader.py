@@ -198,7 +198,7 @@ def test_a_circuit_from_python_is_a_generator_a_text_or_a_function():
 def test_the_reference_is_current(file):
     written = study_reference.FILES[file]()
     assert "| None |" not in written, "a key has no description"
-    assert (ROOT / "docs" / file).read_text("utf-8") == written, "run docs/study_reference.py"
+    assert (ROOT / "docs/reference" / file).read_text("utf-8") == written, "run study_reference.py"
 
 
 def test_the_examples_of_the_reference_are_valid(load):
