@@ -8,4 +8,5 @@ circuit:
 specs:
   margin: {min: 0}
 
-method: {name: scaled-sigma, samples: 10000}
+# With sigmas enlarged 7 times or more, some finger is drawn with a negative channel length.
+method: {name: scaled-sigma, samples: 10000, scales: [1.6, 2.2, 3.1, 4.3, 6]}

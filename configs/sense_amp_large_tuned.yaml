@@ -10,4 +10,8 @@ circuit:
 specs:
   margin: {min: 0}
 
-method: {name: scaled-sigma, samples: 10000, prior: ../runs/sense_amp_large}
+method:
+  name: scaled-sigma
+  samples: 10000
+  scales: [1.6, 2.2, 3.1, 4.3, 6]
+  prior: ../runs/sense_amp_large

@@ -22,7 +22,7 @@ from orchestrator.estimators.scale_fit import Counts, ScaleFit
 from orchestrator.methods.problem import Problem, Result
 from orchestrator.methods.rare.counting import count_failures
 from orchestrator.methods.rare.cross_check import CrossCheck
-from orchestrator.methods.rare.diagnosis import Diagnosis, Failures, nothing_failed
+from orchestrator.methods.rare.diagnosis import ERROR_SHARE, Diagnosis, Failures, nothing_failed
 from orchestrator.methods.rare.scales import Scaler, choose_scales
 from orchestrator.methods.rare.simulator import Simulator
 from orchestrator.model import LEVELS, Variable
@@ -68,6 +68,7 @@ def run(
     else:
         counts = scaler.counts()
     diagnosis.details["scales"] = _points(counts)
+    _account_for_errors(counts, scaler, diagnosis)
     if np.count_nonzero(counts.failures) >= 3:
         failure = _extrapolate(counts, diagnosis, prior, variant)
         _check_assumptions(counts, scaler, scaled, diagnosis)
@@ -211,6 +212,27 @@ def _informed(fit: ScaleFit, prior: ScaleFit, variant: str, diagnosis: Diagnosis
         )
         return fit
     return scale_fit.with_prior(fit, prior)
+
+
+def _account_for_errors(counts: Counts, scaler: Scaler, diagnosis: Diagnosis) -> None:
+    """Of the larger scales; `Diagnosis.account_for` has judged those of the smallest."""
+    scale = scaler.spoilt(counts.scales[0])
+    if np.isinf(scale) or diagnosis.diagnostics.get("error_share", 0) > ERROR_SHARE:
+        return
+    seen = (
+        f"{scaler.errors[scale]:,} of {scaler.counts(scale, scale).samples[0]:,.0f} samples could "
+        f"not be simulated with sigmas enlarged {scale:.3g} times"
+    )
+    if scale > counts.scales[-1]:
+        diagnosis.warnings.append(
+            f"In the pilot, {seen}. So the scales end at {counts.scales[-1]:.3g}, and the fit "
+            "leaves those samples out."
+        )
+    else:
+        diagnosis.doubt(
+            f"{seen}. They count as failures and bend the fit, though the device models may just "
+            "not hold so far out. Give smaller 'scales', or use high-sigma."
+        )
 
 
 def _check_assumptions(counts: Counts, scaler: Scaler, scaled: Bools, diagnosis: Diagnosis) -> None:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -50,6 +51,41 @@ def test_failure_that_sets_in_steeply_still_gets_scales_in_range():
     points = run(states.sphere(1e-6, 200, 200).problem()).details["scales"]
     assert points[0]["estimate"] < 0.03
     assert 0.1 < points[-1]["estimate"] < 0.6
+
+
+def with_fragile_models(state, beyond):
+    """The simulator gives up when a variable that does not matter is drawn `beyond` sigmas out."""
+
+    def margins(x):
+        return np.where(np.abs(x[:, 20:]).max(axis=1) > beyond, -np.inf, state.margins(x))
+
+    return replace(state, margins=margins)
+
+
+def test_the_scales_stay_where_the_device_models_hold():
+    state, covered = with_fragile_models(states.linear(1e-9, 60), 25), 0
+    for seed in range(1, 11):
+        log = []
+        result = run(state.problem(seed, log))
+        assert result.details["scales"][-1]["scale"] <= 6.1
+        assert state.problem().evaluate(np.vstack(log)).errored.sum() < 35
+        assert "the fit leaves those samples out" in result.warnings[0]
+        covered += result.failure.low < state.truth < result.failure.high
+    assert covered >= 8
+
+
+def test_given_scales_beyond_the_device_models_are_doubted():
+    state = with_fragile_models(states.linear(7e-6, 60), 25)
+    result = run(state.problem(), scales=[1.6, 2.4, 3.7, 5.7, 8.5])
+    assert not result.details["trusted"]
+    assert "could not be simulated with sigmas enlarged 8.5 times" in " ".join(result.warnings)
+
+
+def test_failures_that_are_all_errors_are_still_estimated_and_doubted():
+    state = states.distorted(states.linear(7e-6, 20), lambda m: np.where(m < 0, -np.inf, m))
+    result = run(state.problem())
+    assert result.failure.low < state.truth < result.failure.high
+    assert not result.details["trusted"]
 
 
 def test_only_the_chosen_variables_are_scaled():

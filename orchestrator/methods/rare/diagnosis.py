@@ -13,6 +13,9 @@ from orchestrator.estimators.weighted import effective_size
 from orchestrator.methods.problem import Result
 from orchestrator.methods.rare.simulator import Simulator
 
+ERROR_SHARE = 0.1
+"""The share of the failures that may be simulator errors."""
+
 
 @dataclass(frozen=True, slots=True)
 class Failures:
@@ -73,7 +76,7 @@ class Diagnosis:
             metric: failures.share(missed @ np.array([it.metric == metric for it in limits]))
             for metric in dict.fromkeys(limit.metric for limit in limits)
         }
-        if errors > 0.1:
+        if errors > ERROR_SHARE:
             self.doubt(
                 f"{errors:.0%} of it comes from samples that could not be simulated. They count as "
                 "failures, but may be the simulator's and not the circuit's; replay one to see."
