@@ -54,7 +54,7 @@ def coverage(runs):
 def full_flow(runs):
     rows = []
     for limits in (*PAPER_LIMITS, (1.0, 1.0), (1.5, 1.1)):
-        truth = leakage_delay.true_yield(*limits)
+        truth = leakage_delay.exact_yield(*limits)
         results = [cases.full_flow_on_formulas(*limits, seed) for seed in range(1, runs + 1)]
         error = np.median([abs(result.estimate / truth - 1) for result in results])
         rows.append(

@@ -40,21 +40,25 @@ def true_yield(leakage, delay):
 
 
 @cache
-def leakage_above(limit):
-    """Exact in Vth, in which leakage can be solved, and Gauss-Legendre over the other four."""
+def exact_yield(leakage, delay=np.inf):
+    """Exact in Vth, for which both limits can be solved, and Gauss-Legendre over the other four.
+
+    Far slower than `true_yield`, whose error of about 1e-4 is too much for a yield near 1.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(32)
     weights = weights * np.exp(-4.5 * nodes**2)
     weights /= weights.sum()
     length, tox, vdd, t = np.meshgrid(*[3 * nodes] * 4, indexing="ij", sparse=True)
-    rest = np.log((limit - 0.2 * np.exp(-0.15 * tox + 0.07 * vdd)) / 0.8)
-    vth = (-0.11 * length - 0.02 * tox + 0.05 * vdd + 0.07 * t - rest) / 0.13
-    below = (ndtr(np.clip(vth, -3, 3)) - ndtr(-3)) / (1 - 2 * ndtr(-3))
-    return float(below @ weights @ weights @ weights @ weights)
+    rest = np.log((leakage - 0.2 * np.exp(-0.15 * tox + 0.07 * vdd)) / 0.8)
+    least = (-0.11 * length - 0.02 * tox + 0.05 * vdd + 0.07 * t - rest) / 0.13
+    most = (delay - 1 - 0.030 * length - 0.008 * tox + 0.018 * vdd - 0.008 * t) / 0.015
+    between = np.maximum(ndtr(np.clip(most, -3, 3)) - ndtr(np.clip(least, -3, 3)), 0)
+    return float(between @ weights @ weights @ weights @ weights / (1 - 2 * ndtr(-3)))
 
 
 def leakage_state(side, limit):
     """The limit state that fails when leakage is above a `max`, or below a `min`."""
-    sign, above = (1 if side == "max" else -1), leakage_above(limit)
+    sign, above = (1 if side == "max" else -1), 1 - exact_yield(limit)
     return LimitState(
         lambda x: sign * (limit - of_variates(x)["leakage"]),
         above if side == "max" else 1 - above,
