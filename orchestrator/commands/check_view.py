@@ -6,6 +6,7 @@ from orchestrator.commands.check import Check
 from orchestrator.commands.tune import SAFE_SHIFT, Tuning
 from orchestrator.display.blocks import Block, Grid, Line, Row, files_read
 from orchestrator.display.console import by_level, counted, duration, quantity
+from orchestrator.display.units import infer_units
 from orchestrator.sampling.judging import meets
 
 MOST_VARIABLES = 24
@@ -15,6 +16,7 @@ def check_blocks(found: Check, *, every: bool = False) -> Iterator[Block]:
     """With `every`, no variable is left out."""
     if rows := list(_metric_rows(found)):
         grid = Grid(["corner", "metric", "nominal", "min", "max", "spec"], rows, left=2)
+        grid = grid if found.study.specs else grid.without("min", "max", "spec")
         yield grid if found.study.corners else grid.without("corner")
     for corner, about in found.corners.items():
         if errors := ", ".join(f"{name} {error:.1%}" for name, error in about.fit_error.items()):
@@ -62,9 +64,11 @@ def tuning_blocks(tuning: Tuning) -> Iterator[Block]:
 
 def _metric_rows(found: Check) -> Iterator[Row]:
     for corner, about in found.corners.items():
+        units = infer_units(about.deck)
         for name, value in about.nominal.items():
+            unit = units.get(name.lower(), "")
             judged: Row = ["", "", ""]
             if spec := found.study.specs.get(name):
                 verdict = "met" if meets(spec, value) else Line("MISSED", "bad")
-                judged = [quantity(spec.min), quantity(spec.max), verdict]
-            yield [corner, name, quantity(value, digits=6), *judged]
+                judged = [quantity(spec.min, unit), quantity(spec.max, unit), verdict]
+            yield [corner, name, quantity(value, unit, 6), *judged]

@@ -67,3 +67,19 @@ def test_units_only_where_the_definition_leaves_no_doubt(tmp_path):
     found = units_of(divider(tmp_path / "op", metrics=metrics, **quiet))
     assert found == {"Drop": "V", "mid": "V", "p": ""}
     assert infer_units("ac lin 1 1k 1k\nlet gain = abs(v(out))") == {"gain": ""}
+
+
+@pytest.mark.parametrize(
+    ("commands", "unit"),
+    [
+        ("op\nlet x = v(out) - v(in)\nac dec 10 1 1g", "V"),
+        ("ac dec 10 1 1g\ntran 1n 1u\nmeas tran x max i(vdd)", "A"),
+        ("op\nac dec 10 1 1g\nmeas ac x when vdb(out)=-3", "Hz"),
+        ("op\nac dec 10 1 1g\nmeas ac x max v(out)", ""),
+        ("ac lin 1 1k 1k\nop\nsetplot ac1\nlet x = v(out)", ""),
+        ("ac lin 1 1k 1k\nset small = $curplot\nop\nlet x = {$small}.v(out)", ""),
+        ("dc vin 0 1 0.1\nmeas dc x when v(out)=0.5", ""),
+    ],
+)
+def test_a_unit_follows_the_analysis_that_the_metric_is_taken_in(commands, unit):
+    assert infer_units(commands)["x"] == unit
