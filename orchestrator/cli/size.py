@@ -23,7 +23,7 @@ def command(
     from orchestrator.design.size import size
     from orchestrator.design.size_view import sizing_blocks, sizing_headline
     from orchestrator.display.blocks import Line, print_blocks
-    from orchestrator.display.console import make_console
+    from orchestrator.display.console import from_here, make_console
     from orchestrator.store.layout import REPORT
 
     with terminal_progress(closing=False) as progress:
@@ -31,6 +31,6 @@ def command(
     if as_json:
         typer.echo(json.dumps(sized.to_json(), indent=2))
     else:
-        page = Line(f"Report: {sized.folder / REPORT}")
+        page = Line(f"Report: {from_here(sized.folder / REPORT)}")
         print_blocks(make_console(), [sizing_headline(sized), *sizing_blocks(sized), page])
     raise typer.Exit(sized.verification.exit_status)

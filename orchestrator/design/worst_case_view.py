@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from orchestrator.design.recheck import Recheck
 from orchestrator.design.worst_case import WorstCase, WorstCases
 from orchestrator.display.blocks import Block, Grid, Line, Row
-from orchestrator.display.console import ABSENT, counted, quantity
+from orchestrator.display.console import ABSENT, counted, from_here, quantity
 from orchestrator.errors import some
 from orchestrator.study import NOMINAL
 
-_LISTED = 4
+_LISTED = 3
 
 
 def cases_headline(found: WorstCases) -> Line:
@@ -25,14 +25,9 @@ def cases_blocks(found: WorstCases) -> Iterator[Block]:
     at = f"at {found.sigma:.3g}σ"
     headers = ["corner", "metric", "side", "nominal", at, "95% interval", "limit", "spec"]
     yield _grid(headers, [_case_row(case) for case in found.cases])
-    dies = [
-        [case.corner, case.metric, case.side, _deviations(case), _devices(case)]
-        for case in found.cases
-        if case.deviations
-    ]
-    if dies:
-        yield _grid([*headers[:3], "likeliest die", "change in the devices"], dies, left=5)
-    yield Line(f"Dies and decks: {found.folder}")
+    if dies := [row for case in found.cases if case.deviations for row in _die_rows(case)]:
+        yield _grid([*headers[:3], "likeliest die, and the change in its devices"], dies, left=4)
+    yield Line(f"Dies and decks: {from_here(found.folder)}")
 
 
 def recheck_headline(found: Recheck) -> Line:
@@ -65,7 +60,7 @@ def _judged(opening: str, met: Sequence[bool | None]) -> Line:
 
 def _grid(headers: Sequence[str], rows: Sequence[Row], left: int = 3) -> Grid:
     grid = Grid(headers, rows, left).without_empty()
-    return grid.without("corner") if all(row[0] == NOMINAL for row in rows) else grid
+    return grid.without("corner") if all(row[0] in (NOMINAL, "") for row in rows) else grid
 
 
 def _case_row(case: WorstCase) -> Row:
@@ -88,6 +83,12 @@ def _case_row(case: WorstCase) -> Row:
 
 def _verdict(met: bool | None) -> str | Line:
     return ABSENT if met is None else "met" if met else Line("MISSED", "bad")
+
+
+def _die_rows(case: WorstCase) -> Iterator[Row]:
+    yield [case.corner, case.metric, case.side, _deviations(case)]
+    if devices := _devices(case):
+        yield ["", "", "", Line(devices, "muted")]
 
 
 def _deviations(case: WorstCase) -> str:

@@ -43,7 +43,8 @@ def test_both_tails_are_those_of_theory_and_plain_ngspice_repeats_them():
         done = subprocess.run(["ngspice", "-b", case["deck"]], capture_output=True, check=True)
         printed = re.search(rb"^y = (\S+)", done.stdout, re.MULTILINE)[1]
         assert float(printed) == pytest.approx(case["value"], rel=1e-5)
-    assert "v2" in command("worst-case", "s.yaml", "--jobs", "1").stdout
+    printed = command("worst-case", "s.yaml", "--jobs", "1").stdout
+    assert "v2" in printed and "Dies and decks: runs/s-worst-case\n" in printed
     assert "before" in command("check", "s.yaml", "--at", "runs/s-worst-case").stdout
 
 
