@@ -25,5 +25,7 @@ def command(
     warn(*starter.warnings)
     console = make_console()
     print_blocks(console, files_read(starter.files))
+    for note in starter.notes:
+        say(console, note)
     say(console, f"Wrote {starter.path}. Give it your specs, then:")
     say(console, f"  spiceyield run {shlex.quote(str(starter.path))}")

@@ -12,9 +12,11 @@ from pathlib import Path
 import yaml
 
 from orchestrator.commands.check import Check, check
-from orchestrator.errors import InputError, Place, SpiceYieldError
+from orchestrator.display.console import counted
+from orchestrator.errors import InputError, Place, SpiceYieldError, some
 from orchestrator.files.atomic import write_atomic
-from orchestrator.spice.survey import DeckSurvey, ShownMetric, candidates, survey_deck
+from orchestrator.files.numbers import engineering
+from orchestrator.spice.survey import DeckSurvey, ShownMetric, candidates, is_switch, survey_deck
 from orchestrator.study import Study
 from orchestrator.study.document import read_document
 from orchestrator.study.origin import Origin
@@ -38,6 +40,8 @@ class Starter:
     warnings: tuple[str, ...]
     files: dict[str, str] = field(default_factory=dict)
     """Where the files that the deck names were found."""
+    notes: tuple[str, ...] = ()
+    """What is measured and what varies, and what the study does to make it vary."""
 
 
 def init(
@@ -74,8 +78,19 @@ def init(
     head, found = _with_metrics(head, measured, shown[:MOST_METRICS], path)
     nominal = next(iter(found.corners.values())).nominal
     rest = _REST.format(corners="" if survey.sections else _CORNERS)
-    write_atomic(path, "\n".join([head, *_specs(nominal), rest]))
-    return Starter(path, found.warnings, found.files)
+    write_atomic(path, "\n".join([head, *_specs(nominal), rest, *_design(survey)]) + "\n")
+    return Starter(path, found.warnings, found.files, tuple(_notes(survey, found, list(nominal))))
+
+
+def _notes(survey: DeckSurvey, found: Check, metrics: Sequence[str]) -> Iterator[str]:
+    variables = counted(len(found.variables), "random variable")
+    named = f" ({some(metrics)})" if metrics else ""
+    yield f"Found {counted(len(metrics), 'metric')}{named} and {variables}."
+    if changes := [
+        *(f"sets {name} to 1" for name in survey.switches),
+        *(f"reads section {new} for {old}" for old, new in survey.sections.items()),
+    ]:
+        yield f"The deck has its statistics off, so the study {some(changes)}."
 
 
 def _study(text: str, path: Path) -> Study:
@@ -207,11 +222,26 @@ def _specs(nominal: dict[str, float | None]) -> Iterator[str]:
     for name, value in list(nominal.items())[:MOST_SPECS] or [("name", None)]:
         centre = value or 0.0
         margin = abs(centre) / 10 or 0.01
-        yield f"#   {_quoted(name)}: {{min: {centre - margin:.4g}, max: {centre + margin:.4g}}}"
+        yield f"#   {_quoted(name)}: {_range(centre - margin, centre + margin)}"
+
+
+def _design(survey: DeckSurvey) -> Iterator[str]:
+    values = [(name, value) for name, value in survey.parameters.items() if value > 0]
+    if free := [(name, value) for name, value in values if not is_switch(name)][:3]:
+        yield "\n# design:   # the .params that `spiceyield size` may change to meet the target"
+        yield "#   parameters:"
+        yield from (
+            f"#     {_quoted(name)}: {_range(value / 2, 4 * value)}" for name, value in free
+        )
+
+
+def _range(least: float, most: float) -> str:
+    low, high = (engineering(it).replace("µ", "u").replace("M", "meg") for it in (least, most))
+    return f"{{min: {low}, max: {high}}}"
 
 
 _CORNERS = """\
-# corners:   # each on the same draws
+# corners:   # each on the same draws; one may also set `sections`, `sources` and `parameters`
 #   hot: {temperature: 125}
 #   cold: {temperature: -40}
 
@@ -219,5 +249,5 @@ _CORNERS = """\
 _REST = """\
 # target: {{yield: 99%}}   # exit with 1 unless this is shown to be met
 
-{corners}method: {{name: monte-carlo, samples: 1000}}   # for rare failures, {{name: high-sigma}}
+{corners}method: {{name: monte-carlo, samples: 1000}}   # for rare failures, {{name: high-sigma}}\
 """

@@ -79,6 +79,11 @@ class ShownMetric:
         return is_close and self.expression == other.expression
 
 
+def is_switch(name: str) -> bool:
+    """Whether a parameter is named like one that turns statistics on."""
+    return _SWITCH.fullmatch(name) is not None
+
+
 def survey_deck(path: Path) -> DeckSurvey:
     deck = read_deck(path)
     survey, has_mismatch = _surveyed(deck)
@@ -116,7 +121,7 @@ def _surveyed(deck: Deck) -> tuple[DeckSurvey, bool]:
     off = {
         name: nodes
         for name, nodes in draws.switched_off.items()
-        if _SWITCH.fullmatch(name) and name in scope.definition.parameters
+        if is_switch(name) and name in scope.definition.parameters
     }
     switches = [] if is_mismatch(random) else [name for name in off if is_mismatch(off[name])]
     commands = [card for card in deck.control if card.head not in SHOWS]

@@ -82,3 +82,20 @@ def test_no_study_is_written_for_a_deck_that_does_not_run(tmp_path):
     with pytest.raises(InputError, match=r"deck\.cir:5"):
         started(tmp_path, f"{DIVIDER}d1 out 0 nomodel\n")
     assert not list(tmp_path.glob("*.yaml"))
+
+
+def test_the_commented_parts_hold_once_uncommented_and_the_notes_name_the_switch(tmp_path):
+    deck = DIVIDER.replace("out 0 1k", "out 0 {load * (1 + sw_mm * agauss(0, 0.01, 1))}")
+    (tmp_path / "deck.cir").write_text(f"{deck}.param sw_mm=0 load=1meg\n.op\n.print op v(out)")
+    starter = orchestrator.init(tmp_path / "deck.cir")
+    assert starter.notes == (
+        "Found 1 metric (v_out) and 1 random variable.",
+        "The deck has its statistics off, so the study sets sw_mm to 1.",
+    )
+    head, tail = starter.path.read_text().split("# specs:")
+    starter.path.write_text(head + "specs:" + tail.replace("\n# ", "\n"))
+    study = orchestrator.load_study(starter.path)
+    assert {name: (it.min, it.max) for name, it in study.design.parameters.items()} == {
+        "load": (0.5e6, 4e6)
+    }
+    assert study.specs["v_out"].max == pytest.approx(1.1 * 2 / 1.001, rel=1e-3)
