@@ -24,6 +24,10 @@ def command(
         Path | None,
         typer.Option("--out", "-o", metavar="DIR", help="By default, runs/<study name>."),
     ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Another method than the study's, such as high-sigma."),
+    ] = None,
     samples: SamplesOption = None,
     seed: SeedOption = None,
     jobs: JobsOption = None,
@@ -42,6 +46,7 @@ def command(
             result = run(
                 study,
                 out,
+                method=method,
                 samples=samples,
                 seed=seed,
                 jobs=jobs,

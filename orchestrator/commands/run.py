@@ -53,6 +53,7 @@ def run(
     study: StudyLike,
     out: Folder | None = None,
     *,
+    method: str | None = None,
     samples: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -66,6 +67,7 @@ def run(
         study: The path of its file, a mapping with the same keys, or a `Study`.
         out: The run directory. By default `runs/<study name>`, from where the run of another
             circuit is moved aside.
+        method: The name of another method than the study's, which then has its default settings.
         samples: The budget for each corner, in place of the study's.
         seed: In place of the study's.
         jobs: How many cores to use; by default, all.
@@ -78,7 +80,7 @@ def run(
         >>> hot.summary.simulations, (hot.folder / "report.html").exists()
         (100, True)
     """
-    resolved = resolve_study(study, samples=samples, seed=seed)
+    resolved = resolve_study(study, method=method, samples=samples, seed=seed)
     folder, jobs = run_folder(resolved, out), core_count(jobs)
     listener = progress or Listener()
     with prepare(resolved, engine=engine) as prepared:

@@ -79,10 +79,19 @@ class Prepared:
 
 
 def resolve_study(
-    source: StudyLike, *, samples: int | None = None, seed: int | None = None
+    source: StudyLike,
+    *,
+    method: str | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
 ) -> Study:
     """The study, with the command line's choices in place of its own."""
     study = load_study(source)
+    if method is not None and method != study.method.name:
+        try:
+            study = study.revised(method={"name": method, "cells": study.method.cells})
+        except InputError as error:
+            raise InputError(f"--method: {error.cause}") from None
     changes: dict[str, Any] = {}
     if isinstance(study.circuit, PythonCircuit):
         changes["circuit"] = Netlist(text=netlist_of(study.circuit.source))

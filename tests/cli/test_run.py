@@ -216,3 +216,18 @@ def test_every_public_name_can_be_imported():
 def test_the_rate_counts_only_what_was_simulated_now():
     line = describe(Progress(done=700, budget=1000, simulated=200, running_yield=0.75), 10)
     assert line == "700/1,000 samples, 20/s, 15 s left, yield 75.0%"
+
+
+@pytest.mark.usefixtures("no_report")
+def test_method_on_the_command_line_replaces_the_studys_and_its_budget(spiceyield):
+    Path("rare.yaml").write_text(
+        "circuit: divider.cir\nmetrics: {vout: v(out)}\n"
+        f"specs: {{vout: {{max: {1 + 5 * SIGMA}}}}}\nmethod: {{samples: 20, cells: 8}}\n"
+    )
+    assert spiceyield("run", "rare.yaml", "--method", "high-sigma", "--jobs", "1").exit_code == 0
+    summary = orchestrator.open_run("runs/rare").summary
+    assert (summary.method, summary.array.cells) == ("high-sigma", 8)
+    assert summary.failure.sigma == pytest.approx(5, abs=0.3)
+    mistyped = spiceyield("run", "rare.yaml", "--method", "highsigma")
+    assert mistyped.exit_code == 2
+    assert "--method" in mistyped.stderr and "high-sigma" in mistyped.stderr
