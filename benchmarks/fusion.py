@@ -1,4 +1,11 @@
-"""What fusion saves, and loses, where the truth is known; and whether its intervals cover."""
+"""What fusion saves, and loses, where the truth is known; and whether its intervals cover.
+
+Means are compared at equal mean square error. A density has 5,000 early samples of Gamma(8), and
+its error, the root mean square error of the CDF, is held against a Gaussian kernel estimate of
+Silverman's width. With the shift known its prior is exactly right, so that row is a ceiling. A
+model has 50 inputs with coefficients ±1/m of unit norm, noise of 0.05 and 1,000 early samples, and
+is judged on fresh inputs.
+"""
 
 import argparse
 

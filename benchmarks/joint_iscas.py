@@ -1,6 +1,7 @@
 """The experiment of Li, Tang and Xiao on our ISCAS-85 models, against plain Monte Carlo.
 
 References are kept under build/, as are the transistor-level rows, so a second run continues.
+Transistors are slow, so c17 has a fifth of the reference and half the seeds.
 """
 
 import argparse
@@ -42,7 +43,9 @@ def reference(measure, about, samples):
     return np.load(path)
 
 
-def experiment(name, samples, seeds):
+def experiment(name, samples=None, runs=None):
+    samples = samples or (20_000 if name == TRANSISTORS else 100_000)
+    seeds = range(1, (runs or (10 if name == TRANSISTORS else 20)) + 1)
     with open_problem(study_of(name), out=BUILD / name) as circuit:
         about = circuit.about
         # A gate model evaluates a row faster than the store could look it up.
@@ -74,14 +77,14 @@ def experiment(name, samples, seeds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=(*CIRCUITS, TRANSISTORS), default=CIRCUITS)
-    parser.add_argument("--reference", type=int, default=100_000, metavar="SAMPLES")
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--reference", type=int, metavar="SAMPLES")
+    parser.add_argument("--seeds", type=int)
     parser.add_argument("--quick", action="store_true")
     options = parser.parse_args()
     if options.quick:
         options.only, options.reference, options.seeds = CIRCUITS[:1], 5000, 2
-    seeds = range(1, options.seeds + 1)
-    rows = [row for name in options.only for row in experiment(name, options.reference, seeds)]
+    sizes = options.reference, options.seeds
+    rows = [row for name in options.only for row in experiment(name, *sizes)]
     headers = ["circuit", "leakage, delay", "variables", "Monte Carlo", "if independent"]
     make_console().print(table([*headers, "median error", "worst", "covered"], rows, left=2))
 
