@@ -2,6 +2,11 @@
 
 Each stage starts as a copy of a debootstrap root, which stands in for the Debian base image, and
 its steps run under chroot. Needs root, debootstrap and network access to Debian and PyPI.
+
+The context is the tracked files that `.dockerignore` lets through. In the result, as user 1000, it
+tries the default command, `examples` and a study, and the `%environment`, `%runscript` and `%test`
+sections of the Apptainer definition as shell scripts. It stops at any instruction that it cannot
+carry out. `--bases DIR` keeps the debootstrap root for next time.
 """
 
 import argparse

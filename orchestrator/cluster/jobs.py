@@ -1,4 +1,9 @@
-"""What the jobs of a cluster run do. They have the run directory, and none of the user's files."""
+"""What the jobs of a cluster run do. They have the run directory, and none of the user's files.
+
+The driver replays the study against the stored rows. If they suffice, it writes the summary and the
+report. If not, it writes down the points that are missing, for the next round. Before it simulates,
+each job checks its node, as `execution.fitness` describes.
+"""
 
 import contextlib
 import os

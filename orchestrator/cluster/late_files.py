@@ -2,6 +2,8 @@
 
 An NFS client caches what a folder holds, by default for up to a minute. So a job that ends lists
 the files that it leaves, and whoever follows it waits until that list holds on its own machine.
+
+A task that was killed outright leaves no list, and costs the driver the whole `file_delay`.
 """
 
 import contextlib

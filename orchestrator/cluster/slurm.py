@@ -1,4 +1,7 @@
-"""Slurm, through its own commands. A run's jobs are known by name, so no accounting is used."""
+"""Slurm, through its own commands. A run's jobs are known by name, so no accounting is used.
+
+The reasons for which a job waits are those in the source of Slurm 22.05 and 24.11.
+"""
 
 import os
 import re

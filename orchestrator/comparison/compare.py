@@ -102,6 +102,10 @@ def save_baseline(
 ) -> Path:
     """Write all that `compare` needs of a run into one small file.
 
+    The file holds every metric value exactly, at up to about 10 bytes each, under a readable
+    summary. It has the deck's instance and parameter lines, but only a digest of each model card.
+    Of a rare-event run it keeps no samples. One of a later format is refused.
+
     Args:
         source: A run, or a study, which is then run first.
         file: It is replaced only if it is a baseline.

@@ -1,4 +1,10 @@
-"""Two revisions held against each other: which samples pair, which tests apply, what they find."""
+"""Two revisions held against each other: which samples pair, which tests apply, what they find.
+
+The 5% of false alarms is shared equally among the tests (Bonferroni): one for each yield, and one
+for each limit at each corner. The p-values are multiplied by their number. A paired yield is left
+unsettled only if more samples broke than were fixed. Under a plan, a lot counts as one sample.
+Sobol and Latin hypercube points are treated as independent, which gives away their gain.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace

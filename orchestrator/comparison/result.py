@@ -72,6 +72,20 @@ class RegressionCheck:
 class Comparison(Shown):
     """What `compare` found. `print` shows it, and so does a notebook.
 
+    | In `to_json()` and `--json` | Is |
+    |---|---|
+    | `verdict`, `headline`, `regression` | The answer |
+    | `samples_needed` | Null unless the verdict is inconclusive |
+    | `paired`, `basis` | `basis` is `paired`, `independent` or `intervals` |
+    | `corners.NAME.failure`, `overall` | `base`, `new`, `change`, `broke`, `fixed`, `judgement` |
+    | `corners.NAME.metrics.NAME` | `mean`, `std` and `margin`, and a `judgement` |
+    | `corners.NAME.flips` | Each flipped sample, with the metric that decides it |
+    | `edits`, `notes` | What changed, and what could not be compared |
+
+    `mean`, `std` and `margin` each have `base`, `new` and `change`. A `change` has `estimate`,
+    `low` and `high`, and is relative for `std`. A `judgement` has `p_value` and a `finding`:
+    `worse`, `unsettled`, `held` or `better`.
+
     Example:
         >>> found = spiceyield.compare(run, wider)
         >>> found.basis, found.regression

@@ -6,6 +6,9 @@
 | Temperature or supply, and nothing combines the passes | Corners | One pass at each |
 | Anything else that is known beforehand | A sweep | All passes |
 | What an earlier pass found | A search | All passes |
+
+A supply is a source whose name or node is like `vdd`. A parameter that sizes devices gives corners
+too. A loop gives corners only if it holds all the analyses and has at most 32 values.
 """
 
 import re

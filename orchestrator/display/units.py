@@ -1,4 +1,9 @@
-"""The unit of a metric, where its definition leaves no doubt. ngspice reports none."""
+"""The unit of a metric, where its definition leaves no doubt. ngspice reports none.
+
+That is a `.meas tran` of the time of an event, a voltage or a current, or a sum or difference of
+these. A voltage in a small-signal analysis, or on a B source, may stand for something else, and
+gets none.
+"""
 
 import re
 

@@ -25,6 +25,12 @@ _NEGLIGIBLE = 1e-6
 class Attribution:
     """Four ways to split one metric's variance, largest share first. Each adds up to `r2`.
 
+    Each split names its largest 20, and `(others)`. The fit is `linear` in all variables if that
+    reaches an R² of 0.98, and otherwise `sparse` or `quadratic` where those do better. The
+    quadratic one adds squares and products of the 24 likeliest variables. At most 20,000 `samples`
+    are fitted, and fewer beyond 500 variables, down to 1,000. Constant metrics, and those measured
+    fewer than 10 times, are left out.
+
     Example:
         >>> found = spiceyield.attribute(run)["out"]
         >>> found.fit, round(found.r2, 2)
@@ -33,6 +39,7 @@ class Attribution:
 
     fit: Kind
     r2: float
+    """The share that the fit explains, adjusted for its number of `terms`."""
     samples: int
     terms: int
     levels: dict[str, float]
@@ -40,6 +47,7 @@ class Attribution:
     parameters: dict[str, float]
     variables: dict[str, float]
     note: str = ""
+    """Why the shares may mislead: a poor fit, or samples without a value."""
 
 
 def unit_variates(variables: Sequence[Variable], points: Floats) -> Floats:

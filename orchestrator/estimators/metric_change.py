@@ -2,6 +2,9 @@
 
 The margin is three times Cpk. Its change gets a one-sided t-test against a tolerance, as in a test
 of non-inferiority, with the standard errors of `jackknife`.
+
+A loss must also pass a test that swaps samples between the revisions, which keeps a few outliers of
+a long-tailed metric from raising an alarm.
 """
 
 import math

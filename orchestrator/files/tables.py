@@ -123,6 +123,36 @@ class Table:
 def read_table(path: Path) -> Table:
     """The table in a CSV or Parquet file. Its kind is told from its content, not from its name.
 
+    | In the file | What happens |
+    |---|---|
+    | Commas, semicolons, tabs, bars or spaces | The separator that cuts most lines alike is taken |
+    | A first line such as `sep=;` | It names the separator |
+    | UTF-8, UTF-16, Windows code pages; any line ending | Read alike |
+    | A title, export details or group names above the header | Left out |
+    | No header | `column 1`, `column 2`, ... A header in a `#` comment, as numpy writes, is used |
+    | A row of units below the header | Taken as the columns' units |
+    | Empty rows and columns; a header repeated in joined files | Left out |
+    | Lines that start with `#` or `//` | Left out. A label such as `#12` is data |
+    | Rows labelled `Total`, `Mean`, `Std` or `LSL`, just above or below the data | Left out |
+    | Rows labelled `min` and `max` alone | Kept, as they may be corners |
+    | A row shorter than the header | Its last cells are missing |
+    | A longer row, two columns of one name, a quote that never closes | Refused |
+
+    The header is the first row with names in the columns where values follow. A column is converted
+    only when it is used.
+
+    | A cell is | If it is like |
+    |---|---|
+    | A number | `1,5`, `1e-9`, `1,234.5`, `1.234,5`, `1 234,5`, `−3`, `2µ`, `10 mV`, `5%` |
+    | Missing | Nothing, `NA`, `n/a`, `NaN`, `null`, `-`, `#DIV/0!`, or ngspice's `failed` |
+    | A pass | `pass`, `passed`, `p`, `ok`, `good`, `go`, `true`, `yes`, `1`, in any case |
+    | A fail | `fail`, `failed`, `f`, `ng`, `bad`, `nogo`, `reject`, `false`, `no`, `0` |
+    | Refused | `2M` (milli or mega?), `inf`, `<0.1`, `about 3`, `(0.3)` |
+
+    `1,234` and `1.234` can be read two ways. The other numbers of the column decide, and then those
+    of the table. If none does, a point is a decimal point, a comma in a file of semicolons is a
+    decimal comma, and any other such comma is refused.
+
     Args:
         path: The file.
 

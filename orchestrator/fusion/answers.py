@@ -20,6 +20,10 @@ Json = dict[str, Any]
 class YieldAnswer:
     """What `fuse_yield` found: the fused yield beside the plain one.
 
+    `to_json()`, like `--json`, has `kind`, `warnings`, `estimate`, `low`, `high`, `plain`, `early`,
+    `passed`, `late_samples`, `prior_weight`, the Beta prior's `a` and `b`, and `agreement`: the
+    p-value of the late samples under the prior.
+
     Example:
         >>> answer = spiceyield.fuse_yield(0.9, (16, 20))
         >>> answer.result.plain.estimate < answer.result.fused.estimate < 0.9
@@ -76,6 +80,9 @@ class Column:
 class MeanAnswer:
     """What `fuse_mean` found.
 
+    In `to_json()`, each of `means` has `estimate`, `low`, `high`, `plain`, `prior`, `prior_weight`,
+    `shift`, `variance`, and `std` with the like. An end of an interval that does not exist is null.
+
     Example:
         >>> [row["metric"] for row in spiceyield.fuse_mean(early, late).to_json()["means"]]
         ['a', 'b', 'y']
@@ -116,6 +123,10 @@ class LimitYield:
 @dataclass(frozen=True, slots=True)
 class DensityAnswer:
     """What `fuse_density` found: the curve, its quantiles, and the yield `within` any limits.
+
+    `to_json()` has `yield`, `quantiles`, `prior`, `prior_weight`, `width` (the prior's λ), `moved`,
+    `stretched`, and `density` with `x`, `pdf` and `cdf`. The plain quantiles are those of a
+    Gaussian kernel estimate. The intervals come from counting and from order statistics.
 
     Example:
         >>> answer = spiceyield.fuse_density(early, late, metric="y", limits={"max": 0})
@@ -160,6 +171,9 @@ class DensityAnswer:
 @dataclass(frozen=True, slots=True)
 class ModelAnswer:
     """What `fuse_model` found: the fused fit beside least squares and the early model.
+
+    `to_json()` has `inputs`, `prior`, `prior_weight`, `width` and `offset`; and `error`,
+    `intercept` and `coefficients`, each for `fused`, `plain` and `early`.
 
     Example:
         >>> spiceyield.fuse_model(early, late, metric="y").result.fused.error < 0.2

@@ -99,6 +99,11 @@ class Predictions:
 def save_model(answer: ModelAnswer, path: str | os.PathLike[str]) -> None:
     """Write a fused model as JSON, for `apply_model` or for any other program.
 
+    The file has `format` (1), `kind` (`polynomial`), `response`, `unit`, `error`, `intercept`,
+    `inputs` (each with `name`, `unit`, `centre`, `scale`, `min` and `max`) and `terms` (each with
+    the names of its `inputs`, and a `coefficient`). The prediction is `intercept` plus, for each
+    term, its `coefficient` times the product of `(value - centre) / scale` over its inputs.
+
     Args:
         answer: From `fuse_model`.
         path: The file to write.

@@ -1,4 +1,9 @@
-"""An early and a late source side by side: the corners, columns, units and draws they share."""
+"""An early and a late source side by side: the corners, columns, units and draws they share.
+
+Two runs with one seed give a variable of one name the same draws, so their first samples are not
+independent. The estimates use all early samples; the intervals lean only on those that the late run
+does not repeat. Exports do not record their seed, and are taken to repeat.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

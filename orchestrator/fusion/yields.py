@@ -54,6 +54,9 @@ def fuse_yield(
 ) -> YieldAnswer:
     """The late-stage yield, from a few pass/fail results and the early stage's yield.
 
+    Samples are judged by the first that there is of `limits`, a table's pass/fail column, the late
+    run's specs and the early run's. A sample without a measurement or a verdict fails.
+
     Args:
         early: A run, a table, a count as `(450, 500)` or `"450/500"`, or a share as `0.9` or
             `"90%"`.

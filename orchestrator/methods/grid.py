@@ -2,6 +2,15 @@
 
 After Gibson, Poddar, May and Brooke, "Statistically based parametric yield prediction for
 integrated circuits", section IV.
+
+Each component is cut into equally likely parts, and every combination of their midpoints is
+simulated. Components that move no device are left out: L and W of two transistors, at die and
+device level, have six variables and four components. Each device value counts in units of its own
+sigma, and components of equal size follow the variables' axes. A truncated, uniform or two-point
+variable keeps its own axis, and the last has two points.
+
+For the bracket, a box between neighbouring points passes, or fails, only if all its corners do. The
+other boxes, and all that lies beyond the outermost points, may do either.
 """
 
 from collections.abc import Sequence

@@ -3,6 +3,24 @@
 Each failure region is stood in for by a plane at its design point. Random lines cross the plane, a
 root search finds where each starts to fail, and the probability beyond that root is exact. So the
 flatter the boundary, the fewer lines it takes, however rare the failure.
+
+1. With 1,000 samples or more, and rare failures, the search of `high_sigma` finds the regions.
+   Otherwise each limit's plane is fitted to plain samples, its mirror image is probed, and a
+   warning says that no other was looked for.
+2. Trial lines correct each plane, and are then discarded.
+3. A line takes one to three simulations on a smooth margin. Each point belongs to one plane, so
+   overlapping regions are not counted twice.
+
+Lines are straight in what the circuit sees, and end at the bounds of truncated and uniform
+variables. They are drawn under the saddle point's exponential tilt and weighted back, which leaves
+no bias; the paper's Markov chain inside the domain does. Each line's probability is scaled to the
+plane's own, from the saddle-point formula. That formula's error is added to the interval, and where
+one bounded variable dominates and the error is large, the lines stand alone. Two-point variables
+are sampled, but cannot move along a line.
+
+The estimate is not trusted when a few lines carry the sum, a line crosses the boundary twice, the
+plain samples or the cross-check contradict it, or the search for regions was cut short. Without a
+plane, or if plain samples fail where no plane explains it, plain samples are counted instead.
 """
 
 import numpy as np

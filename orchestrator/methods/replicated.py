@@ -1,4 +1,9 @@
-"""What Sobol and Latin hypercube sampling share: independent replicates, dealt out in turn."""
+"""What Sobol and Latin hypercube sampling share: independent replicates, dealt out in turn.
+
+The spread between the replicates' failure counts gives an effective number of trials, which
+Student's t shrinks, and the interval is the binomial one for that number. With fewer than 10
+failures, or passes, no gain over plain sampling is claimed.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

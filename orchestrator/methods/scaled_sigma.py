@@ -3,6 +3,11 @@
 The method is that of Sun, Li, Liu, Luo and Gu (2013). It needs only pass or fail, but assumes that
 the failures at enlarged sigmas are those that matter at the true ones, so it is cross-checked. Its
 interval is wide, and less so with the fit of an earlier design as a prior (Sun and Li, 2015).
+
+Failures are counted at five scales s, by default those at which a pilot expects 0.4% to 33% to
+fail. The fit of log P(s) = α + β·log s + γ/s² gives P = exp(α + γ), and checking it takes at least
+four scales. The earlier α and β become a prior with their own covariance, and a floor of 0.2² and
+0.1². It is dropped, with a warning, if the two fits disagree by a χ² over 9.21.
 """
 
 from collections.abc import Mapping, Sequence

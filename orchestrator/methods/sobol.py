@@ -1,4 +1,8 @@
-"""Sobol' points (1967) under a random linear scrambling (Matoušek, 1998), in replicates."""
+"""Sobol' points (1967) under a random linear scrambling (Matoušek, 1998), in replicates.
+
+The first dimensions are the best. They go to the variables that carry most of the variance of the
+device values, and then to the widest levels. Beyond 1,024, variables are drawn plainly.
+"""
 
 import warnings
 from collections.abc import Sequence

@@ -1,4 +1,15 @@
-"""When a fixed design may stop before its budget, and the interval that is then still valid."""
+"""When a fixed design may stop before its budget, and the interval that is then still valid.
+
+The run looks at its result after 64 samples and after each further 20%, in whole lots and whole
+rounds of replicates. The looks are fixed in advance, so a resumed run stops where an unbroken one
+does.
+
+- `precision` stops once the interval is no longer than 2 × 1.96 × `precision` × the failure
+  probability. To allow for the looks, Monte Carlo's interval is taken at 96%, and replicates must
+  prove their gain at 99.9%.
+- `stop_early` reports a confidence sequence, which with a chance of 95% holds the truth at every
+  look at once.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable

@@ -3,6 +3,13 @@
 First as ngspice looks: from the deck's folder, along `sourcepath`, beside the including file. A
 path that leads nowhere is taken to be from another machine, and its tail is looked for beside the
 deck and under the PDK roots.
+
+So `/home/ann/opamp/models/m.lib` is looked for as `opamp/models/m.lib`, `models/m.lib` and so on:
+beside the deck, beside the including file, and under each root. If two of these offer files that
+differ, the deck is refused. If none has it, the three folders above the deck are tried, for a tail
+with at least one folder. A `sourcepath` that the deck's own commands set comes before the tails. A
+path may have backslashes, another letter case, `~`, and variables as `${A}`, `$A`, `$::env(A)`,
+`$::A`, `$(A)` or `%A%`.
 """
 
 import filecmp

@@ -34,6 +34,12 @@ def fit_process(
 ) -> ProcessFit:
     """The covariance at each level of a process, from measurements of test structures.
 
+    The estimates are the moments of a nested analysis of variance (Henderson's first method), which
+    are unbiased for the variances. Rows that share their innermost label are dies if that label is
+    a `lot` or a `wafer`, and devices if it is a `die` or a `group`. If it is a `device`, they are
+    repeated measurements, whose noise is shown as `repeat` and kept out of the block. A covariance
+    that comes out indefinite has its negative eigenvalues set to zero, with a warning.
+
     Args:
         table: A row for each device. Columns named `lot`, `wafer`, `die`, `group` or `device` say
             where it was measured, and the other numeric ones are device parameters.

@@ -52,6 +52,10 @@ def what_if(
 
     The run's own draws are narrowed, so that luck largely cancels between the scenarios.
 
+    The fit of each metric, or of its logarithm if that fits better, predicts the change. Uniform
+    and truncated variables shrink with their bounds, and a two-point variable stays at its nominal
+    in the share `cut` of its draws.
+
     Args:
         run: A run, or its directory.
         levels: Each is cut in turn; by default, all that the run has.

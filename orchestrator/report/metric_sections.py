@@ -1,4 +1,9 @@
-"""The part of the page that shows the metrics: each by itself, and how they go together."""
+"""The part of the page that shows the metrics: each by itself, and how they go together.
+
+Metrics with specs come first, the most often missed at the head. The first 10 get all three plots
+and the next 50 a histogram, each at its six worst corners. Correlations use the first 20,000
+samples.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations

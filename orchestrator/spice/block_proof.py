@@ -2,6 +2,8 @@
 
 The block runs as written, loops and all. Its draws are pinned and its output is left out; it echoes
 each result where it has it, and leaves a Monte Carlo loop after the pass that a sample stands for.
+
+It is skipped where the study overrules what the block sets.
 """
 
 import re

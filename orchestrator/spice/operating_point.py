@@ -4,6 +4,10 @@ A node that only transistors and diodes hold can settle on the wrong side of the
 of volts outside the supplies. Nodes with a resistive path to ground cannot, and are not watched.
 A DC sweep starts each point from the one before, and can so land on a false solution of the whole
 circuit. There, every node of a transistor is watched unless a voltage source holds it.
+
+A suspect is solved again by gmin stepping. If the node then moves, the first solution was false,
+and the second counts. A sweep is next tried with `reltol=1e-6`; if only smaller steps keep it in
+range, the sample is an error.
 """
 
 import re

@@ -1,4 +1,8 @@
-"""What ngspice says as it loads and simulates the user's deck, passed on at the user's lines."""
+"""What ngspice says as it loads and simulates the user's deck, passed on at the user's lines.
+
+Left out are its notes, its progress towards an operating point, BSIM's advice on a card's values,
+and remarks on models and subcircuits that the circuit does not use.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""What a deck holds and shows: enough to write the study that its author would."""
+"""What a deck holds and shows: enough to write the study that its author would.
+
+The metrics are what the deck measures, prints, plots or writes, if it varies; of a curve, its peak,
+or else its least or mean value; failing those, its nodes. A mismatch switch at 0 is set to 1, or
+else the section with `_mm` or `_mismatch` after its name is taken.
+"""
 
 import math
 import re

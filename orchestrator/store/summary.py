@@ -142,12 +142,25 @@ _AS_STORED = GetPydanticSchema(lambda _, schema_of: schema_of(dict[str, Any]))
 class Findings:
     """What was found at one corner or, as part of a `Summary`, over all of them.
 
+    | Key of `details` | Is |
+    |---|---|
+    | `ruled_out` | What the search could not have missed, in the sentence that `run` prints |
+    | `relative_error`, `batches` | The precision reached, and the round trips that it took |
+    | `trace` | The estimate after each batch |
+    | `diagnostics` | `regions` sampled, `failures`, `effective_samples`, `unexplained_failures` |
+    | `diagnostics.error_share`, `.missing_share` | Those parts of the estimate |
+    | `shares` | Each spec's share of the risk |
+    | `regions` | Each one's `cause`, `share`, likeliest `sample`, `distance` and `deviations` |
+    | `scales`, `fit`, `curve`, `prior` | The counts and the fit of `scaled-sigma` |
+    | `levels` | The levels of `subset` |
+
     Example:
         >>> run.summary.at("nominal").samples
         400
     """
 
     samples: int
+    """Those of one corner."""
     simulations: int
     """For all corners together, the sum of their samples."""
     errors: int
@@ -157,7 +170,9 @@ class Findings:
     retried: int = 0
     """Simulations that gave their result only when solved again."""
     failures: int = 0
+    """The samples that failed."""
     failure: Failure | None
+    """None without specs. For all corners together, that of failing in any."""
     failure_without_errors: Failure | None = None
     """Among the samples that could be simulated; None unless some could not."""
     trusted: bool = True
@@ -192,15 +207,20 @@ class Summary(Shown, Findings):
     name: str
     method: str
     engine: str
+    """`in-place`, `reload` or `batch`."""
     complete: bool
+    """False after an interruption."""
     seed: int
     variables: int
+    """The random variables that reach a device."""
     target: float | None = None
     """The largest failure probability that meets the study's target."""
     verdict: Verdict | None = None
+    """`met` or `missed` if the whole interval is on one side of `target`, or `inconclusive`."""
     stopped_early: str | None = None
     """Why fewer samples than the budget were enough: `precision` or `target`."""
     array: ArrayYield | None = None
+    """With `cells`: the yield of that many independent copies."""
     worst_corner: str | None = None
     warnings: tuple[str, ...] = ()
     files: dict[str, str] = field(default_factory=dict)

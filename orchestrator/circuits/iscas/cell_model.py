@@ -2,6 +2,12 @@
 
 The forms are equations 1 and 2 of Li, Tang and Xiao, "A Chip-Level Multi-parametric Yield
 Prediction Method Based on Copula Theory", with terms of higher degree where the fit needs them.
+
+Each part of a cell's leakage, in each input state, is the exponential of a polynomial in the
+deviations of length, threshold, oxide, supply and temperature. The delay and output slew of each
+pin and edge are a polynomial in the same deviations, for each of five functions of load and input
+slew. Pin capacitances vary too. A polynomial takes higher terms until its error, the RMS at points
+left out one at a time, is under 1.5% or stops falling.
 """
 
 from dataclasses import dataclass, replace

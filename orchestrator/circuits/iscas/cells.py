@@ -1,4 +1,9 @@
-"""The library of static CMOS cells, and any logic mapped onto it."""
+"""The library of static CMOS cells, and any logic mapped onto it.
+
+The cells are an inverter, and NANDs and NORs of up to four inputs, with stacks widened to drive as
+the inverter does. AND and OR add an inverter, wider gates become trees, XOR is four NANDs and XNOR
+four NORs. Nothing is buffered or resized.
+"""
 
 import re
 from collections.abc import Iterable, Sequence

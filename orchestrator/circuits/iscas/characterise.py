@@ -1,4 +1,8 @@
-"""Cell models from ngspice, fitted over the range that a study's variation reaches, and cached."""
+"""Cell models from ngspice, fitted over the range that a study's variation reaches, and cached.
+
+That range is 6σ where the variation is not truncated. The cache is by models, corner, range and
+version of ngspice, so circuits share their fits.
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor

@@ -1,4 +1,11 @@
-"""A file of logic: gate-level Verilog, or `.bench` with `y = NAND(a, b)` on each line."""
+"""A file of logic: gate-level Verilog, or `.bench` with `y = NAND(a, b)` on each line.
+
+The format is told from the text, and names are case-sensitive. `.bench` has `INPUT`, `OUTPUT`,
+`AND`, `NAND`, `OR`, `NOR`, `XOR`, `XNOR`, `NOT` or `INV`, `BUF` or `BUFF`, and the constants `vdd`
+and `gnd`, in any case and order. Verilog has the same primitives, `assign` with `~ ! & && | || ^ ~^
+?:` and constants, buses one bit at a time, and escaped names. Its delays and attributes are
+ignored.
+"""
 
 import re
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""The flat netlist in ngspice: its input waveforms, and the check of its logic."""
+"""The flat netlist in ngspice: its input waveforms, and the check of its logic.
+
+One transient plays each chosen transition of a single input in both directions, and `delay` is the
+slowest. The nominal run's outputs must be those of a logic simulation of the file.
+"""
 
 import numpy as np
 

@@ -2,6 +2,10 @@
 
 The estimate is the posterior mode of Fang, Yang, Zeng and Li, "BMF-BD", with the prior's strength
 chosen by the marginal likelihood. The interval inverts an exact test, so it holds for any prior.
+
+The prior never counts for more samples than the early stage has, or for more than a million. The
+posterior's own interval does not cover: in most runs the strength goes to its limit, and that
+interval shrinks to a point. The exact test favours yields near the early one instead.
 """
 
 from dataclasses import dataclass, replace

@@ -2,6 +2,15 @@
 
 It is the density estimate of Li, Wang, Sun and Gu, "Bayesian Model Fusion", with the prior chosen
 by five-fold cross-validation.
+
+1. The early samples are moved by the known shift. If there is none, or the late samples contradict
+   it, they are moved towards the late mean. They are stretched if the spreads clearly differ. A
+   positive metric with a wide spread, such as leakage, is scaled instead.
+2. The axis is bent so that the early samples are normal along it. Long tails, hard edges and
+   outliers then cost no accuracy.
+3. The late density is a cosine series along that axis, nowhere negative.
+4. A weaker prior must win the cross-validation by 2.5 standard errors, and make the held-out
+   samples about 40 times likelier.
 """
 
 import math

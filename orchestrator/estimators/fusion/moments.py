@@ -4,6 +4,10 @@ The estimates are empirical Bayes (Li, Wang, Sun and Gu, "Bayesian Model Fusion"
 are bootstrap-t (Efron, 1979): Student's and the chi-squared interval miss far more often than they
 say on a skewed metric such as leakage, and a few late samples cannot show the skew. The early ones
 can. So each quantile is the farthest out among normal theory's and those of resampling each stage.
+
+With d the distance from the prior mean to that of the N late samples, and s their spread, the
+prior's weight is s²/(N·d²), at most 1. The variance has a conjugate prior centred on the early
+value, whose strength maximises the marginal likelihood.
 """
 
 import math

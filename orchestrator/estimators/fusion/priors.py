@@ -1,4 +1,8 @@
-"""What the fused estimators share: the two priors on coefficients, and what disagreement is."""
+"""What the fused estimators share: the two priors on coefficients, and what disagreement is.
+
+Under `value`, a late coefficient is normal about the early one, with λ times that for its standard
+deviation. Under `magnitude`, it is normal about zero, with the same standard deviation.
+"""
 
 from typing import Literal
 

@@ -2,6 +2,10 @@
 
 It is the performance model of Li, Wang, Sun and Gu, "Bayesian Model Fusion": ridge regression about
 the early coefficients, with the prior's width chosen by the marginal likelihood.
+
+The intercept is free, so an offset between the stages costs nothing. A coefficient that was near
+zero may grow if the late samples call for it, and an input that only the late stage has gets a
+prior about zero.
 """
 
 import math

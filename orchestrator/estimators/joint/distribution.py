@@ -1,4 +1,10 @@
-"""Marginals joined by a copula (Sklar's theorem): the yield at any limits, and its interval."""
+"""Marginals joined by a copula (Sklar's theorem): the yield at any limits, and its interval.
+
+The interval spans two. One is the copula's bootstrap, which is blind to a wrong family. The other
+assumes none: it is the exact interval of the count or, with line-sampled marginals, a Bayesian
+bootstrap of the rows' patterns of pass and fail. The rows contradict the copula if the gap at the
+given limits exceeds three standard errors.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

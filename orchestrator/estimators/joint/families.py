@@ -1,6 +1,10 @@
 """One-parameter copulas of two variables, in forms that hold from independence to identity.
 
 They are Clayton's, Gumbel's, Frank's and the Gaussian (Nelsen, "An Introduction to Copulas").
+
+A rotation by 90 degrees reverses the first metric, 270 the second, and 180 both. Unrotated, as in
+Li, Tang and Xiao, Gumbel's and Clayton's cannot express negative dependence: on leakage and delay
+they fall back to independence.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,10 @@
 
 The fit is by pseudo-maximum likelihood (Genest, Ghoudi and Rivest, 1995), and the order by Akaike's
 information criterion.
+
+For three or more metrics, it is by the correlations of the normal scores. The paper's score, 2(ln
+MSE + k), comes from the gaps to the rows' own joint distribution on a grid of 19 × 19. A fit is bad
+if a gap there exceeds both four standard errors and 0.2 points of yield.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""The paper's flow: plain samples for the dependence, and lines for each limit's probability."""
+"""The paper's flow: plain samples for the dependence, and lines for each limit's probability.
+
+Two fifths of the simulations are plain. They also show the direction in which each metric moves. A
+marginal is counted instead where its lines cannot be trusted or do no better, and all are if any
+sample lacks a value. Away from the given limits, a yield surface uses the plain samples' marginals,
+stretched to pass through the line-sampled ones.
+"""
 
 from dataclasses import dataclass, replace
 
