@@ -10,6 +10,7 @@ from oracles import joint_cases as cases, leakage_delay, limit_states
 from oracles.calibration import calibrate
 from orchestrator.display.console import make_console, table
 from orchestrator.methods import line_sampling
+from orchestrator.sampling.prepare import one_blas_thread
 
 PAPER_LIMITS = ((0.82, 1.03), (1.01, 1.09), (1.71, 1.11))
 
@@ -115,8 +116,9 @@ def main():
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--quick", action="store_true")
     options, console = parser.parse_args(), make_console()
-    for name in options.only:
-        console.print(parts[name](3 if options.quick else 200), "")
+    with one_blas_thread():
+        for name in options.only:
+            console.print(parts[name](3 if options.quick else 200), "")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def cases(part):
         elif part == "scaled-sigma":
             yield name, partial(scaled_sigma.run, **options), small
         else:
-            for variant in scaled_sigma.VARIANTS:
+            for variant in ("robust", "paper"):
                 yield f"{name}, {variant}", informed_by(state(7e-5, ACTIVE), variant), small
 
 

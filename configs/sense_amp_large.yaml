@@ -8,5 +8,5 @@ circuit:
 specs:
   margin: {min: 0}
 
-# With sigmas enlarged 7 times or more, some finger is drawn with a negative channel length.
+# The scales end at 6: a finger has no effective channel length left at -30 sigma.
 method: {name: scaled-sigma, samples: 10000, scales: [1.6, 2.2, 3.1, 4.3, 6]}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.methods import scaled_sigma
+from orchestrator.sampling.prepare import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Calibration:
 
 def calibrate(method, state, runs):
     """`method` takes a problem and gives a result; the seeds are 1 to `runs`."""
-    results = [method(state.problem(seed)) for seed in range(1, runs + 1)]
+    with one_blas_thread():  # as in a run; more are several times slower on a busy machine
+        results = [method(state.problem(seed)) for seed in range(1, runs + 1)]
     estimate, low, high = np.array(
         [(r.failure.estimate, r.failure.low, r.failure.high) for r in results]
     ).T
