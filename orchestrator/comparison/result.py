@@ -1,5 +1,6 @@
 """The answer to "did this revision get worse?"."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -66,6 +67,17 @@ class RegressionCheck:
     metric: str | None
     change: MetricChange | YieldChange
     judgement: Judgement
+
+
+def urgency(change: MetricChange | YieldChange) -> tuple[float, ...]:
+    """Sorts margins worst first: of those that shrank, the one with the least left."""
+    if change.judgement is None:
+        return (math.inf,)
+    finding, p_value = change.judgement.urgency
+    left = change.margin.new if isinstance(change, MetricChange) else None
+    if left is None or change.judgement.finding != "worse":
+        left = -math.inf
+    return finding, left, p_value
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
@@ -147,6 +159,8 @@ class Comparison(Shown):
     def headline(self) -> str:
         """The verdict in a sentence, with its weightiest reason."""
         checks = sorted(self.checks(), key=lambda check: check.judgement.urgency)
+        if checks and checks[0].metric:
+            checks.sort(key=lambda check: (check.metric is None, urgency(check.change)))
         if self.identical:
             return "No regression: the two revisions give the same results."
         if not checks:

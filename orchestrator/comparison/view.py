@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from orchestrator.comparison.result import Comparison, Flip, Verdict
+from orchestrator.comparison.result import Comparison, Flip, Verdict, urgency
 from orchestrator.display.blocks import Block, Grid, Line, PageSection, Row, Tone
 from orchestrator.display.console import (
     ABSENT,
@@ -42,8 +42,9 @@ def basis(comparison: Comparison) -> list[Line]:
     level = f"False alarms are held at 5% over {counted(comparison.tests, 'test')}"
     if comparison.basis != "intervals":
         level += f"; a margin may shrink by {comparison.tolerance:g}σ"
+    other = "its earlier revision" if base.name == new.name else base.name
     return [
-        Line(f"{new.name} is compared with {base.name} {how}."),
+        Line(f"{new.name} is compared with {other} {how}."),
         *([Line(f"{level}.", "muted")] if comparison.tests else []),
     ]
 
@@ -119,7 +120,7 @@ def _metrics(comparison: Comparison) -> list[tuple[str, str, MetricChange]]:
         for corner, changes in comparison.corners.items()
         for name, change in changes.metrics.items()
     ]
-    return sorted(found, key=lambda entry: j.urgency if (j := entry[2].judgement) else (math.inf,))
+    return sorted(found, key=lambda entry: urgency(entry[2]))
 
 
 def _margins(comparison: Comparison) -> Grid:
@@ -128,7 +129,7 @@ def _margins(comparison: Comparison) -> Grid:
             name,
             corner,
             *(ABSENT if side is None else f"{side:.2f}σ" for side in _sides(change.margin)),
-            _change(change.margin.change, "{:+.2f}".format),
+            _change(change.margin.change, "{:+z.2f}".format),
             *_finding(change.judgement),
         ]
         for name, corner, change in _metrics(comparison)
@@ -150,7 +151,7 @@ def _moments(comparison: Comparison) -> Grid:
         means = (resolved(side, spread, unit) for side in _sides(change.mean))
         spreads = (quantity(side, unit, 3) for side in _sides(change.std))
         rows.append([name, corner, "mean", *means, _change(change.mean.change, signed)])
-        rows.append(["", "", "σ", *spreads, _change(change.std.change, "{:+.1%}".format)])
+        rows.append(["", "", "σ", *spreads, _change(change.std.change, "{:+z.1%}".format)])
     grid = Grid(("metric", "corner", "", "base", "new", "change"), rows, left=3)
     return _by_corner(
         comparison, grid.without("change") if comparison.basis == "intervals" else grid

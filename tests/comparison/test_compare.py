@@ -164,3 +164,15 @@ def test_a_baseline_replaces_no_other_file(base, tmp_path):
 def test_bad_arguments_exit_with_2(base, arguments, message):
     result = spiceyield("compare", base.folder, *arguments)
     assert (result.exit_code, message in result.stderr) == (2, True)
+
+
+def test_the_headline_names_the_margin_that_is_left_smallest(tmp_path):
+    keys = {
+        "metrics": {"roomy": "v(out)", "tight": "v(out)"},
+        "specs": {"roomy": {"max": 1 + 30 * SIGMA}, "tight": {"max": 1 + 6 * SIGMA}},
+    }
+    before = divider(tmp_path / "before", **keys)
+    after = divider(tmp_path / "after", parameters={"spread": 1.2}, **keys)
+    found = compare(before, after)
+    assert found.headline.startswith("Regression: tight ") and "1 more check" in found.headline
+    assert "with its earlier revision" in str(found)
