@@ -1,5 +1,6 @@
 """One metric against its limits. Samples are binned or thinned first, so a million cost no more."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -31,6 +32,15 @@ class MetricSamples:
     """By corner: the measured values, sorted. None is empty."""
     total: int
     """The samples of the first corner, measured or not."""
+    corners: Sequence[str] = ()
+    """All of the run's."""
+
+    @property
+    def colours(self) -> list[str]:
+        """Of `ordered`. While the palette lasts, a corner has the same one for every metric."""
+        fixed = len(self.ordered) > 1 and 0 < len(self.corners) <= len(style.PALETTE)
+        names = self.corners if fixed else list(self.ordered)
+        return [style.PALETTE[names.index(corner)] for corner in self.ordered]
 
     @property
     def first(self) -> Floats:
@@ -47,7 +57,7 @@ def histogram(spread: MetricSamples) -> Chart:
     edges = _edges(spread, low, high)
     with style.figure(*SIZE) as fig:
         ax = style.axes(fig, title=spread.name, ylabel="samples")
-        for (corner, values), colour in zip(spread.ordered.items(), style.PALETTE, strict=False):
+        for (corner, values), colour in zip(spread.ordered.items(), spread.colours, strict=True):
             counts = np.histogram(values, edges)[0]
             if len(spread.ordered) > 1:
                 ax.stairs(counts, edges, color=colour, linewidth=1.3, label=style.key(corner))
@@ -94,7 +104,7 @@ def quantile_plot(spread: MetricSamples) -> Chart:
     with style.figure(*SIZE) as fig:
         ax = style.axes(fig, title=spread.name, ylabel="normal quantile (σ)")
         reach = 1 - ndtri(0.5 / len(spread.first))
-        for values, colour in zip(spread.ordered.values(), style.PALETTE, strict=False):
+        for values, colour in zip(spread.ordered.values(), spread.colours, strict=True):
             ranks = _thinned_ranks(len(values))
             scores = ndtri((ranks + 0.5) / len(values))
             ends = np.array([-reach, reach])
@@ -116,7 +126,7 @@ def _thinned_ranks(count: int) -> Ints:
 
 def yield_curve(spread: MetricSamples, *, independent: bool) -> Chart:
     """The yield of this spec as each limit moves. Only `independent` samples get a band."""
-    values, total = spread.first, spread.total
+    values, total, colour = spread.first, spread.total, spread.colours[0]
     floor = 0.4 / total
     low, high = bounds_of(spread.spec)
     limits = np.unique(values[_thinned_ranks(len(values))])
@@ -130,9 +140,9 @@ def yield_curve(spread: MetricSamples, *, independent: bool) -> Chart:
         for step, passing in curves.items():
             failing = [clopper_pearson(total - count, total) for count in passing.tolist()]
             best, least, most = np.maximum([(f.estimate, f.low, f.high) for f in failing], floor).T
-            ax.step(limits, best, where=step, color=style.BLUE, lw=1.2)
+            ax.step(limits, best, where=step, color=colour, lw=1.2)
             if independent:
-                ax.fill_between(limits, least, most, step=step, color=style.BLUE, alpha=0.16, lw=0)
+                ax.fill_between(limits, least, most, step=step, color=colour, alpha=0.16, lw=0)
         style.log_axis(ax, ticks=6)
         ax.yaxis.set_major_formatter(FuncFormatter(lambda p, _: f"{100 * (1 - p):.10g}%"))
         ax.set_ylim(1, floor)

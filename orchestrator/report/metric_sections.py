@@ -53,7 +53,9 @@ def metric_samples(
     worst = list(columns.items())[: _OVERLAID if run.plain else 1]
     ordered = {corner: np.sort(values[np.isfinite(values)]) for corner, values in worst}
     spec = run.study.specs.get(name)
-    return MetricSamples(name, unit, spec, ordered, len(worst[0][1])) if worst else None
+    return (
+        MetricSamples(name, unit, spec, ordered, len(worst[0][1]), run.corners) if worst else None
+    )
 
 
 def _metric(

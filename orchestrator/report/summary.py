@@ -6,6 +6,7 @@ from typing import Final
 from orchestrator.display.blocks import Block, Grid, Line, PageSection, Row
 from orchestrator.display.console import ABSENT, interval, percent, probability_form, quantity
 from orchestrator.report.verdict import interval_name, sigmas
+from orchestrator.sampling.summarise import cpk_of
 from orchestrator.store import Run
 from orchestrator.store.summary import Findings, MetricSummary, SpecSummary, VarianceShares
 
@@ -38,7 +39,8 @@ def ranked_corners(run: Run, metric: str | None = None) -> list[str]:
             return (corner == run.summary.worst_corner, overall)
         spec = found.specs[metric]
         missed = spec.failure.estimate if spec.failure else overall * (spec.share or 0.0)
-        return missed, -(spec.cpk if spec.cpk is not None else 1e300)
+        cpk = cpk_of(run.study.specs[metric], found.metrics[metric])
+        return missed, -(cpk if cpk is not None else 1e300)
 
     return sorted(run.corners, key=badness, reverse=True)
 

@@ -109,7 +109,7 @@ def qualifiers(run: Run) -> list[Line]:
     if doubted := [name for name, found in summary.corners.items() if not found.trusted]:
         lines.append(f"The estimate is not to be trusted at {', '.join(doubted)}.")
     if failure and failure.bound:
-        lines.append("The corners were sampled apart, so their sum bounds the chance of failing.")
+        lines.append("The corners' failure probabilities are added, which errs on the safe side.")
     if summary.array:
         cells, working = summary.array.cells, with_interval(summary.array.working)
         if failure and failure.estimate == 0:

@@ -221,7 +221,7 @@ def findings_of(
             failures=int(missed.sum()),
             failure=plain(missed) if plain else None,
             share=_share(weights, missed, failed) if plain else _reported_share(samples, name),
-            cpk=_cpk(spec, metrics[name]) if plain else None,
+            cpk=cpk_of(spec, metrics[name]) if plain else None,
         )
 
     return Findings(
@@ -289,7 +289,8 @@ def _metric(
     )
 
 
-def _cpk(spec: Spec, metric: MetricSummary) -> float | None:
+def cpk_of(spec: Spec, metric: MetricSummary) -> float | None:
+    """The distance from the mean to the nearer limit, over three standard deviations."""
     if metric.mean is None or not metric.std:
         return None
     above = [] if spec.min is None else [metric.mean - spec.min]
