@@ -25,11 +25,15 @@ CIRCUITS = [f"c{n}" for n in (17, 432, 499, 880, 1355, 1908, 2670, 3540, 5315, 6
 PICTURE = Path("build/iscas/iscas.png")
 
 
-def model_of(name: str, **options):
+def study_of(name: str, **options) -> Study:
+    """The original circuit if it is there, or else the Verilog that `pdk install` fetches."""
     netlist = [f"${{PDK_ROOT}}/iscas85/{name}.{suffix}" for suffix in ("bench", "v")]
     netlist = str(bundled("netlists") / "c17.bench") if name == "c17" else netlist
-    study = Study(circuit={"generator": "iscas", "netlist": netlist, **options})
-    return contextlib.closing(build_model(study))
+    return Study(circuit={"generator": "iscas", "netlist": netlist, **options})
+
+
+def model_of(name: str, **options):
+    return contextlib.closing(build_model(study_of(name, **options)))
 
 
 def sample(model, count: int) -> dict[str, np.ndarray]:

@@ -9,27 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.iscas import study_of
 from benchmarks.joint import PAPER_LIMITS
 from oracles.joint_cases import coverage, full_flow
 from orchestrator.display.console import make_console, table
-from orchestrator.files.bundled import bundled
 from orchestrator.methods.draws import normals
 from orchestrator.sampling.function import open_problem
-from orchestrator.study import Study
 
 BUILD = Path("build/joint")
 METRICS = ("leakage", "delay")
 CIRCUITS = ("c432", "c499", "c1355", "c2670", "c5315", "c7552")
 TRANSISTORS = "c17"
 REFERENCE_SEED = 0
-
-
-def study_of(name):
-    if name == TRANSISTORS:
-        options = {"netlist": str(bundled("netlists") / "c17.bench"), "fidelity": "transistor"}
-    else:
-        options = {"netlist": f"${{PDK_ROOT}}/iscas85/{name}.bench", "fidelity": "gates"}
-    return Study(circuit={"generator": "iscas", **options})
 
 
 def reference(measure, about, samples):
@@ -46,7 +37,8 @@ def reference(measure, about, samples):
 def experiment(name, samples=None, runs=None):
     samples = samples or (20_000 if name == TRANSISTORS else 100_000)
     seeds = range(1, (runs or (10 if name == TRANSISTORS else 20)) + 1)
-    with open_problem(study_of(name), out=BUILD / name) as circuit:
+    study = study_of(name, fidelity="transistor" if name == TRANSISTORS else "gates")
+    with open_problem(study, out=BUILD / name) as circuit:
         about = circuit.about
         # A gate model evaluates a row faster than the store could look it up.
         simulate = circuit.measure if name == TRANSISTORS else circuit.model.simulate
