@@ -8,36 +8,57 @@ from pathlib import Path
 
 import pytest
 from scipy.stats import norm
-from typer.testing import CliRunner
+from typer.main import get_command
 
 from docs import api_reference, command_reference, study_reference
+from docs.transcripts import PAGES, ROOT, blocks, differences, shows
 from orchestrator.circuits.generators import GENERATORS
 from orchestrator.cli import app
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-def test_the_readmes_commands_work_on_the_readmes_files(tmp_path, monkeypatch):
+def test_the_readme_shows_what_its_commands_print(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for text in (*blocks(PAGES[0], "spice"), *blocks(PAGES[0], "yaml")):
-        Path(text.split()[1]).write_text(text)
-    shown = [line[2:] for block in blocks(PAGES[0], "console") for line in block.splitlines()]
-    targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
-    for program, *arguments in map(shlex.split, shown):
-        if program == "make":  # CI runs these themselves
-            assert arguments[0] in targets
-        else:
-            result = CliRunner().invoke(app, arguments)
-            assert (program, result.exit_code) == ("spiceyield", 0), result.output
+    assert list(differences(PAGES[0])) == []
     failure = json.loads(Path("runs/divider/summary.json").read_text())["failure"]
     exact = 2 * norm.sf(0.02 / (0.005 * 2**0.5))
     assert failure["estimate"] == pytest.approx(exact, abs=3.3 * (exact / 5000) ** 0.5)
     assert Path("samples.csv").read_text().count("\n") == 5001
+
+
+def test_the_readmes_make_targets_exist():
+    shown = re.findall(r"^\$ make (\w+)", PAGES[0].read_text(), re.MULTILINE)
+    targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    assert "test" in shown and set(shown) <= set(targets)
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("name", ["sampling", "causes", "fusion"])
+def test_a_quick_page_shows_what_its_commands_print(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert list(differences(ROOT / "docs" / f"{name}.md")) == []
+
+
+def test_an_excerpt_must_mark_what_it_leaves_out():
+    printed = "The yield is 97%.\n\noffset   45\n"
+    assert shows("The yield\nis 97%.\n...\n", printed) and shows("...\noffset 45\n", printed)
+    assert not shows("The yield is 97%.\n", printed) and not shows("...is 98%...", printed)
+
+
+def test_every_command_that_is_shown_has_those_options():
+    text = "".join(block for page in PAGES for block in blocks(page, "(?:sh|console)"))
+    lines = re.findall(r"^(?:\$ )?spiceyield (.*)", text.replace("\\\n", " "), re.MULTILINE)
+    assert len(lines) > 30
+    for line in lines:
+        command, words = get_command(app), shlex.split(line, comments=True)
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        options = {name for parameter in command.params for name in parameter.opts}
+        assert {word for word in words if word.startswith("--")} <= options, line
+
+
+def test_the_readme_leads_to_every_task_page():
+    linked = re.findall(r"\]\((docs/[^)#]*)", PAGES[0].read_text())
+    assert {f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md")} <= set(linked)
 
 
 def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
