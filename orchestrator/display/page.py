@@ -13,6 +13,7 @@ from orchestrator.display.console import printable
 _TAG = re.compile(r"<[^>]*>")
 _STYLE_SHEET = re.compile(r"<style.*?</style>", re.S)
 _REFERENCE = re.compile(r'( id="|href="#|url\(#)')
+_SMALL_NUMBER = re.compile(r"\b\d[\d.]*e-\d+")
 _FINE_COORDINATE = re.compile(r"(?<=[ \"]\d\d\.\d\d)\d+|(?<=[ \"]\d\d\d\.\d\d)\d+")
 
 
@@ -53,7 +54,14 @@ def _template(name: str) -> Template:
         (kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)
     ]
     environment.filters["inline"] = lambda svg: _inline(svg, f"f{next(numbers)}-")
+    environment.filters["unbroken"] = _unbroken
     return environment.get_template(name)
+
+
+def _unbroken(text: str) -> Markup:
+    """A browser would end a line at the minus of `2.3e-6`."""
+    escaped = str(Markup.escape(printable(text)))
+    return Markup(_SMALL_NUMBER.sub(r'<span style="white-space: nowrap">\g<0></span>', escaped))
 
 
 def _inline(svg: str, prefix: str) -> Markup:
