@@ -1,6 +1,6 @@
 """Worst cases and sizing against known answers, and beside differential evolution.
 
-python -m benchmarks.design quantiles|optima|examples [--runs N]
+python -m benchmarks.design quantiles|margins|optima|examples [--runs N]
 """
 
 import argparse
@@ -10,7 +10,8 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 import spiceyield
-from oracles.quantiles import CLOSED_FORMS
+from oracles.quantiles import AWKWARD_FORMS, CLOSED_FORMS, ClosedForm
+from oracles.reliability_problems import CASES
 from oracles.sizing import KNOWN_OPTIMA, TARGET
 from orchestrator.display.console import probability, with_interval
 from orchestrator.files.bundled import bundled
@@ -18,24 +19,45 @@ from orchestrator.files.bundled import bundled
 SAMPLES = 10_000
 """For each design that the evolution tries: about 13 failures at the target."""
 BRUTE_FORCE = 50_000
+FIRST_SEED = 1001
+MOST_VARIABLES = 200
 
 
 def quantiles(runs):
-    print(
-        "| Metric | σ | Within tolerance | Covered | Untrusted | Worst error | Most simulations |"
-    )
-    for name, form in CLOSED_FORMS.items():
+    print("| Metric | σ | Within | Covered | Untrusted | Worst error | Median simulations | Most |")
+    for name, form in (CLOSED_FORMS | AWKWARD_FORMS).items():
         for sigma, tolerance in ((3, 0.1), (6, 0.15)):
-            found, counts = zip(*(form.search(sigma, 100 + n) for n in range(runs)), strict=True)
-            errors = np.abs([form.sigma_of(it.value) - sigma for it in found])
-            ends = [sorted(map(form.sigma_of, (it.low, it.high))) for it in found]
-            covered = sum(low <= sigma <= high for low, high in ends)
+            searches = (form.search(sigma, FIRST_SEED + n) for n in range(runs))
+            found, counts = zip(*searches, strict=True)
+            errors = np.array([form.error(it.value, sigma) for it in found])
+            covered = sum(form.covers(it, sigma) for it in found)
             doubted = sum(bool(it.doubts) for it in found)
             print(
                 f"| {name} | {sigma} | {np.sum(errors <= tolerance)} | {covered} | {doubted} "
-                f"| {errors.max():.3f} | {max(counts)} |",
+                f"| {errors.max():.3f} | {np.median(counts):,.0f} | {max(counts):,} |",
                 flush=True,
             )
+
+
+def margins(runs):
+    """At the sigma of its failure probability, a limit state's least margin is exactly 0."""
+    print("| Function | σ | Trusted | Covered | Worst, in half-widths | Most simulations |")
+    for case in (it for it in CASES.values() if it.sigma > 1 and it.dimension <= MOST_VARIABLES):
+
+        def least(points, case=case):
+            return np.reshape(case.function(points), (len(points), -1)).min(axis=1)
+
+        form = ClosedForm(case.dimension, least, None, "min")
+        with np.errstate(all="ignore"):
+            searches = [form.search(case.sigma, FIRST_SEED + n) for n in range(runs)]
+        trusted = [it for it, _ in searches if not it.doubts]
+        covered = sum(it.low <= 0 <= it.high for it in trusted)
+        gaps = [abs(it.value) / ((it.high - it.low) / 2 or np.nan) for it in trusted]
+        print(
+            f"| {case.name} | {case.sigma:.1f} | {len(trusted)} | {covered} "
+            f"| {max(gaps, default=np.nan):.1f} | {max(count for _, count in searches):,} |",
+            flush=True,
+        )
 
 
 def evolved(known, seed):
@@ -95,7 +117,7 @@ def examples(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (quantiles, optima, examples)}
+    parts = {part.__name__: part for part in (quantiles, margins, optima, examples)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--runs", type=int, default=10)

@@ -111,8 +111,7 @@ class DesignCandidates:
             except SimulationError as error:
                 self.refused[sizes] = error
                 return None
-            nominal = model.about.nominal
-            nominals.append({name: np.nan if it is None else it for name, it in nominal.items()})
+            nominals.append(_nominal(model))
         cost = self.space.cost(sizes, nominals)
         return AssessedDesign(sizes, tuple(worst), tuple(nominals), cost)
 
@@ -126,6 +125,13 @@ class DesignCandidates:
             if all(self._answers(sizes) == before for sizes in others):
                 cause = f"'{it.name}' changes nothing: no metric moves between its min and its max"
                 raise InputError(cause, self.space.study.place("design", "parameters", it.name))
+
+    def require_cost(self) -> None:
+        """Refuse a `minimize` that has no value at the start."""
+        nominals = [_nominal(model) for model in self.prepared.models.values()]
+        if not np.isfinite(self.space.cost(self.start, nominals)):
+            cause = "this has no finite value, at the given sizes or at others that were tried"
+            raise InputError(cause, self.space.study.place("design", "minimize"))
 
     def _answers(self, sizes: Sizes) -> list[str]:
         """Every metric of one random die, at each corner, to ten digits."""
@@ -158,3 +164,7 @@ class DesignCandidates:
             if len(causes) == len(self.refused) == _STARTS // 3 and len(set(causes)) == 1:
                 break  # the study is at fault, whatever the sizes
         raise self.refused[space.start]
+
+
+def _nominal(model: Model) -> dict[str, float]:
+    return {name: np.nan if it is None else it for name, it in model.about.nominal.items()}

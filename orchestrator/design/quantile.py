@@ -1,8 +1,11 @@
-"""A metric's value at so many sigmas, and the likeliest points that have it.
+"""A metric's value at so many sigmas, and the likeliest points that have it, by way of a model.
 
 A model of the metric is fitted to a pilot, and sampled deep into its tail for nothing. The circuit
 is then simulated at points of that tail, which corrects the model's quantile and gives its error.
 While the error is large, the model is fitted again with those points and tried on fresh ones.
+
+The answer is blind to whatever the model does not foresee, so `audit` must pass it before it is
+reported. Sizing takes it as it is, since its own verification follows.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,15 +15,16 @@ from typing import Literal
 
 import numpy as np
 
-from orchestrator.arrays import Floats
+from orchestrator.arrays import Floats, Ints
 from orchestrator.design.response import (
     BoxCox,
     GradientProbe,
     MetricFit,
     PiecewiseModel,
 )
-from orchestrator.design.tail import CorrectedTail, TailPopulation, cosine
+from orchestrator.design.tail import CorrectedTail, Height, TailPopulation, cosine
 from orchestrator.display.console import counted
+from orchestrator.estimators.monotone import robust_spread
 from orchestrator.estimators.sigma import normal_scores
 from orchestrator.estimators.sparse import fit_sparse
 from orchestrator.methods.draws import generator
@@ -39,8 +43,25 @@ _COVER = 2.1
 """Standard errors to each side of a 95% interval, as they are estimated from few points."""
 _MISFIT = 0.25
 """In spreads of the metric: a point that the model misses by more may lie on another piece."""
+_UNRESOLVED = 0.1
+"""In sigmas. At a bound of the metric, a model that errs by more says less than the dies do."""
+_WILD = 0.6
+"""In sigmas. A model that errs by more tells nothing."""
 _PROBE_STEP = 0.05
 _FEWEST = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """What the model behind a quantile expects, in sigmas of the tail."""
+
+    of_points: Callable[[Floats], Floats]
+    of_values: Callable[[Floats], Floats]
+    scatter: float
+    """Of the simulated dies of the tail about it."""
+    points: Floats
+    values: Floats
+    """All that it was fitted to or tried on."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +76,8 @@ class MetricQuantile:
     dies: tuple[Floats, ...] = ()
     """The likeliest point of each way to reach it. The first was simulated, and has the value."""
     doubts: tuple[str, ...] = ()
+    forecast: Forecast | None = None
+    """None if the metric does not move out there, or if no model was used."""
 
     @property
     def per_sigma(self) -> float:
@@ -81,13 +104,16 @@ class QuantileSearch:
         count = _DRAWS + (0 if len(axes) else int(1.1 * min(size, _MOST_MODELLED)))
         scales = np.linspace(1, reach / 2 if len(axes) else 1.5, count)[:, None]
         draws = scales * generator(seed, "quantile pilot").standard_normal((count, size))
-        self.points = _as_stored(np.vstack([np.zeros((1, size)), axes, -axes, draws]))
+        self.points = as_stored(np.vstack([np.zeros((1, size)), axes, -axes, draws]))
         self.drawn = np.arange(len(self.points)) > 2 * len(axes)
         self.values = evaluate(self.points)
         self._metrics: dict[int, _MetricSearch] = {}
 
-    def quantile(self, metric: int, side: Side) -> MetricQuantile:
-        """The value that the metric in this column is above (`max`) or below (`min`) so rarely."""
+    def quantile(self, metric: int, side: Side, most_scatter: float = np.inf) -> MetricQuantile:
+        """The value that the metric in this column is above (`max`) or below (`min`) so rarely.
+
+        A model that keeps erring by over `most_scatter` sigmas is given up early.
+        """
         values = self.values[:, metric]
         if (values == values[0]).all():
             value = float(values[0])
@@ -98,7 +124,21 @@ class QuantileSearch:
             return MetricQuantile(doubts=(f"{lacking} dies of the pilot have no value",))
         if metric not in self._metrics:
             self._metrics[metric] = _MetricSearch(self, metric)
-        return self._metrics[metric].quantile(1.0 if side == "max" else -1.0)
+        return self._metrics[metric].quantile(1.0 if side == "max" else -1.0, most_scatter)
+
+    def spread(self, metric: int) -> float:
+        """About a standard deviation, whatever the tails do."""
+        values = self.values[self.drawn, metric]
+        values = values[np.isfinite(values)]
+        return (robust_spread(values) or float(values.std())) if len(values) else 0.0
+
+    def grain(self, metric: int) -> float:
+        """A change in the metric that is too small to matter."""
+        return 1e-3 * self.spread(metric)
+
+    def learn(self, metric: int, points: Floats, values: Floats) -> None:
+        """Have the next model of a metric fitted to these dies too."""
+        self._metrics[metric].note(points, values, 0.0)
 
 
 class _MetricSearch:
@@ -123,12 +163,12 @@ class _MetricSearch:
         """The simulations that are left for tangent planes."""
         self._patience = 2
 
-    def quantile(self, sign: float) -> MetricQuantile:
-        sigma, scatter = self._sigma, 0.0
-        for count, enough in _ROUNDS:
+    def quantile(self, sign: float, most_scatter: float) -> MetricQuantile:
+        sigma, scatter, grain = self._sigma, 0.0, self._pilot.grain(self._metric)
+        for number, (count, enough) in enumerate(_ROUNDS):
             model = self._model(sign)
-            height = self._height(model, sign)
-            population = TailPopulation.grow(height, len(self._columns), sigma, self._rng)
+            height, ways = self._height(model, sign), self._faces(model, sign, together=False)
+            population = TailPopulation.grow(ways, len(self._columns), sigma, self._rng)
             # Where the model errs, most dies beyond the quantile are ones that it puts short of it.
             centre, width = sigma / np.hypot(1, scatter), float(np.hypot(0.3, scatter))
             points, values = self._sample(population.around(centre, width, count), sign)
@@ -140,15 +180,27 @@ class _MetricSearch:
             error, scatter = tail.error(sigma), min(tail.scatter(sigma), 0.7)
             ends = (tail.quantile(sigma + way * _COVER * error) for way in (-1, 1))
             low, high = sorted(model.transform.undo(sign * end) for end in ends)
-            # At a bound of the metric, many sigmas lie within its last digits.
-            pinned = np.ptp(values[measured]) < 1e-4 * np.nanstd(self._values[self._drawn])
-            if pinned or error < np.hypot(enough, population.error):
+            # At a bound of the metric, many sigmas lie within its last digits, unless it is a
+            # leakage or the like, which is known in proportion however small it gets.
+            least, most = float(np.nanmin(values)), float(np.nanmax(values))
+            in_proportion = model.transform == BoxCox(0, 0, np.sign(most)) and scatter < _WILD
+            pinned = most - least < grain / 10 and not (in_proportion and least < most)
+            # Dies that were spread for a poorer model tell of this one's bend, not of its error.
+            focused = width < np.hypot(0.4, 1.5 * scatter)
+            precise = focused and error < np.hypot(enough, population.error)
+            if pinned or (precise if scatter <= most_scatter else number >= 2):
                 break
-        dies = population.likeliest(self._faces(model, sign), sigma)
+        dies = population.likeliest(self._faces(model, sign, together=True), sigma)
         dies[0], found = self._reach(dies[0], model, sign, tail)
         value = model.transform.undo(sign * tail.quantile(sigma))
+        if pinned and (scatter > _UNRESOLVED or not least < value < most):
+            value, blur = float(np.nanmedian(values)), grain * (least < most)
+            low, high = value - blur, value + blur
+            on_it = self._whole(points[[np.nanargmin(np.abs(values - value))]])[0]
+            if not low <= found <= high:
+                dies[0], found = on_it[self._columns], float(self._evaluate(on_it[None])[0])
         doubts = list(self._doubts(model, sign, population, value))
-        if not pinned and (error > 0.1 or scatter > 0.6):
+        if not pinned and (error > 0.1 or scatter > _WILD):
             doubts.append(
                 f"no model fits the metric in its tail, which leaves ±{_COVER * error:.2f}σ"
             )
@@ -157,7 +209,22 @@ class _MetricSearch:
         elif not pinned:
             doubts.append("no die was found that has this value; the metric may jump past it")
         whole = tuple(self._whole(die[None])[0] for die in dies)
-        return MetricQuantile(value, low, high, error, whole, tuple(doubts))
+        forecast = Forecast(
+            lambda points: population.sigma_of(height(points[:, self._columns])),
+            lambda values: tail.modelled_sigma(sign * model.transform(values)),
+            scatter,
+            self._points,
+            self._values,
+        )
+        return MetricQuantile(
+            value, low, high, error, whole, tuple(doubts), None if pinned else forecast
+        )
+
+    def note(self, points: Floats, values: Floats, sign: float) -> None:
+        self._points = np.vstack([self._points, points])
+        self._values = np.append(self._values, values)
+        self._drawn = np.append(self._drawn, np.ones(len(points), bool))
+        self._tail = np.append(self._tail, np.full(len(points), sign))
 
     def _model(self, sign: float) -> PiecewiseModel:
         """The smooth model, unless it misses some points and one of several pieces does better."""
@@ -168,15 +235,19 @@ class _MetricSearch:
         smooth = fit.smooth()
         if np.abs(fit.misfit(smooth)).max() < _MISFIT:
             return smooth
+        # A symmetric nominal lies on a kink, and so does a point on an axis that has its value.
+        kinked = ~fit.drawn & (fit.values == self._values[0])
         if not self._probed:
-            self._probe(int(rows[(sign * fit.values).argmax()]))
+            self._probe(int(rows[np.where(kinked, -np.inf, sign * fit.values).argmax()]))
         while self._probes:
             planes = fit.planes(self._probes)
             # Judged on the metric's own scale: a logarithm would point at its least values.
             foreseen = np.array([planes.transform.undo(it) for it in planes(seen).tolist()])
             misfit = np.abs(fit.values - foreseen) / (fit.values[fit.drawn].std() or np.inf)
-            misfit[np.isin(rows, [0, *self._probed])] = 0  # a symmetric nominal lies on a kink
-            if misfit.max() < _MISFIT or self._allowance <= 0 or not self._patience:
+            misfit[kinked | np.isin(rows, self._probed)] = 0
+            # Among planes that are exact, even one that was measured just across a kink shows.
+            allowed = np.clip(20 * np.median(misfit[fit.drawn]), _MISFIT / 10, _MISFIT)
+            if misfit.max() < allowed or self._allowance <= 0 or not self._patience:
                 return min(smooth, planes, fit.bent(planes), key=fit.error)
             self._probe(int(rows[misfit.argmax()]))
         return smooth
@@ -188,15 +259,13 @@ class _MetricSearch:
         points = np.tile(point, (size, 1))
         points[:, self._columns] += _PROBE_STEP * np.sqrt(size) * turned
         centre = self._variates(point[None, self._columns])[0]
-        offsets = self._variates(_as_stored(points)[:, self._columns]) - centre
-        values, terms = self._evaluate(points[:_FEWEST]), np.arange(size)
-        if size > _FEWEST:
-            first = np.nan_to_num(values - value)
-            sparse = fit_sparse(offsets[:_FEWEST], first, most=2)
-            if sparse.explained > 0.9995:
-                terms = sparse.terms
-            else:
-                values = np.append(values, self._evaluate(points[_FEWEST:]))
+        offsets = self._variates(as_stored(points)[:, self._columns]) - centre
+        values, terms = np.zeros(0), np.arange(size)
+        for count in [*(count for count in (_FEWEST // 2, _FEWEST) if count < size), size]:
+            values = np.append(values, self._evaluate(points[len(values) : count]))
+            if count < size and (few := _few_terms(offsets[:count], values - value)).size:
+                terms = few
+                break
         self._probed.append(row)
         self._allowance -= len(values)
         measured = np.flatnonzero(np.isfinite(values))
@@ -212,12 +281,9 @@ class _MetricSearch:
         """Simulate points of a tail, with fresh draws of the variables that are not modelled."""
         points = self._rng.standard_normal((len(modelled), self._points.shape[1]))
         points[:, self._columns] = modelled
-        points = _as_stored(points)
+        points = as_stored(points)
         values = self._evaluate(points)
-        self._points = np.vstack([self._points, points])
-        self._values = np.append(self._values, values)
-        self._drawn = np.append(self._drawn, np.ones(len(points), bool))
-        self._tail = np.append(self._tail, np.full(len(points), sign))
+        self.note(points, values, sign)
         return points[:, self._columns], values
 
     def _reach(
@@ -257,12 +323,15 @@ class _MetricSearch:
         if count := int(unforeseen.sum()):
             yield f"{counted(count, 'die')} went beyond it in a way that was not followed up"
 
-    def _height(self, model: PiecewiseModel, sign: float) -> Callable[[Floats], Floats]:
+    def _height(self, model: PiecewiseModel, sign: float) -> Height:
         return lambda points: sign * model(self._variates(points))
 
-    def _faces(self, model: PiecewiseModel, sign: float) -> Callable[[Floats], Floats]:
-        """In this tail of the model either any piece is enough, or all must go far together."""
-        if sign == model.sign:
+    def _faces(self, model: PiecewiseModel, sign: float, *, together: bool) -> Height:
+        """In this tail of the model either any piece is enough, or all must go far `together`.
+
+        If it is as asked, the faces are the pieces; if not, the whole model is the one face.
+        """
+        if (sign == model.sign) == together:
             return lambda points: sign * model(self._variates(points))[None]
         return lambda points: sign * model.each(self._variates(points))
 
@@ -276,11 +345,23 @@ class _MetricSearch:
     def _whole(self, modelled: Floats) -> Floats:
         points = np.zeros((len(modelled), self._points.shape[1]))
         points[:, self._columns] = modelled
-        return _as_stored(points)
+        return as_stored(points)
 
     def _evaluate(self, points: Floats) -> Floats:
-        return self._pilot.evaluate(_as_stored(points))[:, self._metric]
+        return self._pilot.evaluate(as_stored(points))[:, self._metric]
 
 
-def _as_stored(points: Floats) -> Floats:
+def _few_terms(offsets: Floats, changes: Floats) -> Ints:
+    """The one or two variables that explain the `changes`, if any do."""
+    changes = np.nan_to_num(changes)
+    alike = np.abs([cosine(column, changes) for column in offsets.T])
+    if changes.any() and alike.max() > 0.9997:
+        return np.array([alike.argmax()])
+    if len(changes) >= _FEWEST and (fit := fit_sparse(offsets, changes, most=2)).explained > 0.9995:
+        return fit.terms
+    return np.zeros(0, np.int64)
+
+
+def as_stored(points: Floats) -> Floats:
+    """Rounded as the store rounds them."""
     return points.astype(np.float32).astype(np.float64)

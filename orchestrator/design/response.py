@@ -9,9 +9,11 @@ cross-validation chooses among them.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
+from scipy.linalg import orth
+from scipy.optimize import minimize_scalar
 
 from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.estimators.sigma import normal_scores
@@ -22,6 +24,7 @@ _CROSSED = 8
 _SPARE = 8
 """The points that a fit of all terms must leave over."""
 _EXACT = 1e-4
+_MOST_BEND = 0.1
 _TINY = 1e-100
 
 
@@ -125,7 +128,7 @@ class MetricFit:
     def smooth(self) -> PiecewiseModel:
         """The best single quadratic."""
         models = []
-        for transform in self._transforms():
+        for transform in chain(self._transforms(), self._floors()):
             piece, terms = self._quadratic(transform(self.values), np.ones_like(self.drawn))
             models.append(PiecewiseModel(transform, (piece,), terms=terms))
             if self.error(models[-1]) < _EXACT:
@@ -135,7 +138,7 @@ class MetricFit:
     def planes(self, probes: Sequence[GradientProbe]) -> PiecewiseModel:
         """The best envelope of tangent planes, less those that were measured across a kink."""
         envelopes = (
-            PiecewiseModel(transform, tuple(probe.plane(transform) for probe in probes), sign)
+            self._envelope(transform, [probe.plane(transform) for probe in probes], sign)
             for transform in self._transforms()
             for sign in (1.0, -1.0)
         )
@@ -160,6 +163,16 @@ class MetricFit:
             model = replace(planes, pieces=tuple(pieces), terms=spent)
         return model
 
+    def _envelope(
+        self, transform: BoxCox, planes: list[QuadraticPiece], sign: float
+    ) -> PiecewiseModel:
+        """No true piece sticks out of the metric, so those that do most are left out first."""
+        excess = sign * (np.array([it(self.points) for it in planes]) - transform(self.values))
+        order = np.argsort(excess.max(axis=1), kind="stable")
+        errors = np.maximum.accumulate(excess[order]) ** 2 @ self.weights**2
+        kept = np.sort(order[: len(order) - int(errors[::-1].argmin())])
+        return PiecewiseModel(transform, tuple(planes[at] for at in kept.tolist()), sign)
+
     def _transforms(self) -> Iterator[BoxCox]:
         yield BoxCox()
         middle = float(np.median(self.values[self.drawn]))
@@ -169,6 +182,27 @@ class MetricFit:
             yield from (BoxCox(power, 0.0, side) for power in powers)
             if end != middle:
                 yield from (BoxCox(0, end + far * (end - middle), side) for far in (0.03, 0.3, 3))
+
+    def _floors(self) -> Iterator[BoxCox]:
+        """For each side, the logarithm from that floor which leaves the metric most linear."""
+        rows, size = self.points.shape
+        if rows <= size + _SPARE:
+            return
+        basis = orth(np.column_stack([np.ones(rows), self.points]))
+        middle = float(np.median(self.values[self.drawn]))
+
+        def logarithm(far: float, side: float) -> BoxCox:
+            end = side * float((side * self.values).min())
+            return BoxCox(0, end + np.exp(far) * (end - middle), side)
+
+        def bend(far: float, side: float) -> float:
+            mapped = logarithm(far, side)(self.values)
+            return float(np.std(mapped - basis @ (basis.T @ mapped)) / (mapped.std() or 1))
+
+        for side in (1.0, -1.0):
+            best = minimize_scalar(bend, bounds=(-14, 4), args=(side,), options={"xatol": 1e-4})
+            if 0 < best.fun < _MOST_BEND:
+                yield logarithm(best.x, side)
 
     @cached_property
     def _pairs(self) -> Ints:

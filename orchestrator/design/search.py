@@ -37,6 +37,7 @@ class SizeSearch:
         for sizes in (start, *self._candidates.scattered(8)):
             if found := self._survey(sizes, self.aim):
                 return found
+        self._candidates.require_cost()
         raise SimulationError("at no size tried do the worst-case dies give the specs' metrics")
 
     def best(self, start: AssessedDesign) -> AssessedDesign:

@@ -99,6 +99,8 @@ class DesignSpace:
                 raise InputError(cause, self._place)
             with placed_at(self._place):
                 self._cost = parse(study.design.minimize.lower())
+            if not _names(self._cost):
+                raise InputError("this is a constant; name what should be least", self._place)
 
     @property
     def has_cost(self) -> bool:
@@ -155,6 +157,11 @@ class DesignSpace:
             return float(np.max([_evaluate(self._cost, each, self._place) for each in lowered]))
 
 
+def _names(tree: Expression) -> bool:
+    """Whether it names anything."""
+    return any(map(_names, tree.arguments)) if isinstance(tree, Call) else isinstance(tree, str)
+
+
 def _evaluate(tree: Expression, values: Mapping[str, float], place: Place) -> float:
     if isinstance(tree, str):
         if tree not in values:
@@ -165,6 +172,8 @@ def _evaluate(tree: Expression, values: Mapping[str, float], place: Place) -> fl
         return tree
     if (function := _FUNCTIONS.get(len(tree.arguments), {}).get(tree.function)) is None:
         cause = f"there is no function '{tree.function}' of {len(tree.arguments)} arguments"
+        if tree.function in ("v", "i"):
+            cause = f"give the {tree.function}(...) a name under `metrics`, and use that here"
         raise InputError(cause, place)
     return float(function(*(_evaluate(each, values, place) for each in tree.arguments)))
 

@@ -7,6 +7,7 @@ observed at those points; its tail is the convolution of the two.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,8 @@ _SPLIT = 4
 """Each level keeps one point in so many."""
 _MOVES = 5
 _MOST_REGIONS = 8
+_UNLIKE = 1.3
+"""The ratio of two faces' spreads at which one may be lost behind the other."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,36 +37,62 @@ class TailPopulation:
     """The standard error of the sigmas in the tail."""
 
     @classmethod
-    def grow(cls, height: Height, size: int, sigma: float, rng: np.random.Generator) -> Self:
-        """To well beyond `sigma`."""
+    def grow(cls, faces: Height, size: int, sigma: float, rng: np.random.Generator) -> Self:
+        """To well beyond `sigma`, of the largest of the `faces`, which are faces by points.
+
+        Chains that climb the function itself seldom find a steep face that rules only far out. So
+        where the faces differ, the chains climb each in its own sigmas, counted from the quantile.
+        """
+
+        def height(points: Floats) -> Floats:
+            heights: Floats = faces(points).max(axis=0)
+            return heights
+
+        def balanced(level: float, points: Floats) -> Floats:
+            heights: Floats = ((faces(points) - level) / spreads[:, None]).max(axis=0)
+            return heights
+
+        found = cls._climbing(height, height, size, sigma, rng)
+        spreads = faces(rng.standard_normal((500, size))).std(axis=1)
+        if not 0 < _UNLIKE * spreads.min() < spreads.max():
+            return found
+        for _ in range(3):
+            level = found.height_at(sigma)
+            found = cls._climbing(partial(balanced, level), height, size, sigma, rng)
+            if abs(found.sigma_of(np.array(level)) - sigma) < 0.15:
+                break
+        return found
+
+    @classmethod
+    def _climbing(
+        cls, guide: Height, height: Height, size: int, sigma: float, rng: np.random.Generator
+    ) -> Self:
         count = _SPLIT * int(np.clip(30_000 // size, 400, 2500))
         seeds, levels = count // _SPLIT, int(-np.log(ndtr(-sigma)) / np.log(_SPLIT)) + 1
         # One more normal breaks ties, as where every variable has only two values.
         points = rng.standard_normal((count, size + 1))
-        jitter = 1e-12 * float(np.std(height(points[:, :-1])))
-
-        def jittered(points: Floats) -> Floats:
-            return height(points[:, :-1]) + jitter * points[:, -1]
-
-        heights, step, bands = jittered(points), 0.7, []
+        climbed, measured = (_jittered(it, points) for it in (guide, height))
+        heights, step, bands = climbed(points), 0.7, []
         for level in range(levels + 1):
             order = np.argsort(heights)
             band = order if level == levels else order[:-seeds]
-            beyond = (1 - (np.arange(len(band)) + 0.5) / count) / float(_SPLIT) ** level
-            bands.append((points[band, :-1], heights[band], -ndtri(beyond)))
+            bands.append((points[band], np.full(len(band), 1 / count / float(_SPLIT) ** level)))
             if level == levels:
                 break
             floor, kept = heights[band[-1]], np.repeat(order[-seeds:], _SPLIT)
             points, heights = points[kept], heights[kept]
             for _ in range(_MOVES):  # Crank-Nicolson steps, which keep the normal distribution
                 moved = np.sqrt(1 - step**2) * points + step * rng.standard_normal(points.shape)
-                reached = jittered(moved)
+                reached = climbed(moved)
                 taken = reached >= floor
                 points[taken], heights[taken] = moved[taken], reached[taken]
                 step = min(1.0, step * float(np.exp(2 * (taken.mean() - 0.4))))
-        points, heights, sigmas = map(np.concatenate, zip(*bands, strict=True))
+        points, weights = map(np.concatenate, zip(*bands, strict=True))
+        order = np.argsort(heights := measured(points), kind="stable")
+        beyond = weights[order][::-1].cumsum()[::-1] - weights[order] / 2
         relative = np.sqrt(2 * levels * (_SPLIT - 1) / count)  # chains about double the variance
-        return cls(points, heights, sigmas, float(relative * ndtr(-sigma) / _density(sigma)))
+        error = float(relative * ndtr(-sigma) / _density(sigma))
+        return cls(points[order, :-1], heights[order], -ndtri(beyond), error)
 
     def sigma_of(self, heights: Floats) -> Floats:
         return np.interp(heights, self.heights, self.sigmas)
@@ -131,6 +160,13 @@ class CorrectedTail:
         level = self.population.height_at(sigma)
         return float(self.population.sigma_of(level - self.residuals).std())
 
+    def modelled_sigma(self, observed: Floats) -> Floats:
+        """The sigmas of the heights that would, without a residual, give what was `observed`.
+
+        The correction was measured in the tail, and is not held against what lies further in.
+        """
+        return self.population.sigma_of(np.minimum((observed - self.offset) / self.gain, observed))
+
     def _beyond(self, height: float) -> Floats:
         beyond: Floats = ndtr(-self.population.sigma_of(height - self.residuals))
         return beyond
@@ -150,6 +186,12 @@ def cosine(first: Floats, second: Floats) -> float:
     """Of the angle between two vectors; 1 if either is zero."""
     lengths = np.linalg.norm(first) * np.linalg.norm(second)
     return float(first @ second / lengths) if lengths else 1.0
+
+
+def _jittered(height: Height, points: Floats) -> Height:
+    """Of points with one more column, which breaks ties."""
+    jitter = 1e-12 * float(np.std(height(points[:, :-1])))
+    return lambda points: height(points[:, :-1]) + jitter * points[:, -1]
 
 
 def _nearest_on(faces: Height, start: Floats) -> Floats:

@@ -13,7 +13,8 @@ import numpy as np
 from orchestrator.arrays import Floats
 from orchestrator.circuits.models import restore_deck
 from orchestrator.commands.run import Folder, run_folder
-from orchestrator.design.quantile import MetricQuantile, QuantileSearch, Side
+from orchestrator.design.audit import AuditedQuantiles
+from orchestrator.design.quantile import MetricQuantile, Side
 from orchestrator.design.stored import RowStore
 from orchestrator.display.console import printable, quantity
 from orchestrator.display.units import infer_units
@@ -64,7 +65,8 @@ class WorstCase:
     limit: float | None
     """The spec on this side, if there is one."""
     met: bool | None
-    """Whether the value is within the limit."""
+    """Whether the interval is within the limit. None if it is on both sides, or if it is within
+    but not trusted."""
     trusted: bool
     doubts: tuple[str, ...]
     """Why it is not trusted."""
@@ -206,8 +208,13 @@ def _at_corner(
     tails = [(it.metric, it.side, it.value) for it in prepared.limits]
     tails = tails or [(metric, side, None) for metric in metrics for side in sides]
     cases: list[WorstCase] = []
+
+    def sampling(metric: int, side: Side) -> None:
+        doing = f"no model holds for the {side} of {metrics[metric]}; sampling it with high-sigma"
+        store.listener.notice(prepared.at(corner, doing))
+
     with store.open(model) as circuit:
-        search = QuantileSearch(circuit, model.about.variables, sigma, study.seed)
+        search = AuditedQuantiles(circuit, model.about.variables, sigma, study.seed, sampling)
         for metric, side, limit in tails:
             found = search.quantile(metrics.index(metric), side)
             case = _case(model, corner, metric, side, limit, found)
@@ -236,7 +243,7 @@ def _case(
         nominal=model.about.nominal[metric],
         unit=infer_units(model.about.deck).get(metric.lower(), ""),
         limit=limit,
-        met=within(finite(found.value), side, limit),
+        met=_met(found, side, limit),
         trusted=not found.doubts,
         doubts=found.doubts,
         die=dict(zip(names, found.dies[0].tolist(), strict=True)) if found.dies else {},
@@ -244,12 +251,23 @@ def _case(
     )
 
 
+def _met(found: MetricQuantile, side: Side, limit: float | None) -> bool | None:
+    if found.doubts:
+        return within(finite(found.value), side, limit) and None
+    first, second = (within(finite(end), side, limit) for end in (found.low, found.high))
+    return first if first == second else None
+
+
 def _device_changes(model: Model, point: Floats) -> dict[str, float]:
-    """Those that are moved furthest, for their own spread, come first."""
+    """In the order of the die's largest deviations, and then of the move for their own spread."""
     draws = np.random.default_rng(0).standard_normal((200, len(point)))
     nominal, own, *others = model.realise(np.vstack([np.zeros_like(point), point, draws]))
     sigmas = np.abs(own - nominal) / np.maximum(np.std(others, axis=0), 1e-300)
-    order = [at for at in np.argsort(-sigmas, kind="stable").tolist() if sigmas[at] > 0.01]
+    leading = np.argsort(-np.abs(point), kind="stable")[:_LISTED]
+    alone = np.where(leading[:, None] == np.arange(len(point)), point, 0.0)
+    moved = np.abs(model.realise(alone) - nominal) > 0.01 * np.std(others, axis=0)
+    cause = np.where(moved.any(axis=0), moved.argmax(axis=0), _LISTED)
+    order = [at for at in np.lexsort((-sigmas, cause)).tolist() if sigmas[at] > 0.01]
     return {model.about.quantities[at].name: float(own[at] - nominal[at]) for at in order}
 
 

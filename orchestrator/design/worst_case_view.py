@@ -16,6 +16,8 @@ def cases_headline(found: WorstCases) -> Line:
     cost = counted(found.simulations, "simulation")
     opening = f"{counted(len(found.cases), 'worst case')} at {found.sigma:.3g}σ, from {cost}"
     line = _judged(opening, [case.met for case in found.cases])
+    if close := sum(case.trusted and _undecided(case) for case in found.cases):
+        line = Line(f"{line} {close} too close to its limit to tell.", "unsure")
     if doubted := sum(not case.trusted for case in found.cases):
         return Line(f"{line} {doubted} cannot be trusted.", "unsure")
     return line
@@ -77,8 +79,12 @@ def _case_row(case: WorstCase) -> Row:
         value,
         interval,
         limit,
-        _verdict(case.met),
+        Line("unsure", "unsure") if _undecided(case) else _verdict(case.met),
     ]
+
+
+def _undecided(case: WorstCase) -> bool:
+    return case.limit is not None and case.met is None
 
 
 def _verdict(met: bool | None) -> str | Line:

@@ -79,6 +79,9 @@ def test_it_leaves_a_start_that_does_not_simulate_and_continues_when_interrupted
         ({"parameters": {"a0": {"min": 1, "max": 2, "step": 3}}}, "beyond max"),
         ({"parameters": {"idle": {"min": 1, "max": 2}}, "minimize": "idle"}, "changes nothing"),
         ({"minimize": "a0 * b"}, "'b' is neither"),
+        ({"minimize": "2 * 3"}, "a constant"),
+        ({"minimize": "v(n1)"}, "under `metrics`"),
+        ({"minimize": "1 / (a0 - a0)"}, "no finite value"),
         ({"minimize": "a0 *"}, "ends too soon"),
     ],
 )

@@ -60,6 +60,12 @@ def test_limits_at_corners_at_the_target_and_a_second_call_simulates_nothing():
     assert again == found and heard.progress[-1].simulated == 0
 
 
+def test_a_limit_within_the_interval_is_neither_met_nor_missed():
+    value = spiceyield.worst_case(STUDY | {"specs": {"y": {"max": 5}}}, jobs=1).cases[0].value
+    found = spiceyield.worst_case(STUDY | {"specs": {"y": {"max": 1.001 * value}}}, jobs=1)
+    assert found.cases[0].met is None and "too close" in str(found)
+
+
 def test_a_revision_keeps_its_dies_and_names_what_is_new_or_gone():
     found = spiceyield.worst_case(STUDY | {"specs": {"y": {"max": 5}}}, "out", jobs=1)
     edited = DECK.replace("v2 b", "v3 b").replace("level=1", "level=3")

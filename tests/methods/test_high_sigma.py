@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from oracles import limit_states as states
 from oracles.calibration import calibrate
 from oracles.limit_states import SIX_SIGMA, LimitState, variables
+from oracles.quantiles import AWKWARD_FORMS
 from orchestrator.estimators.weighted import weighted_moments
 from orchestrator.methods import high_sigma
 
@@ -38,6 +39,14 @@ def test_harder_limit_states_against_their_exact_answers(name):
     failure, trusted = result.failure, result.details["trusted"]
     assert overlaps(failure, state.truth)
     assert failure.high < 2 * failure.low or (name == "binary curved" and not trusted)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 5])
+def test_a_fit_that_is_exact_in_one_region_is_not_believed_at_the_nominal(seed):
+    cubic = AWKWARD_FORMS["cubic"]
+    state = LimitState(lambda x: 5.234 - cubic.function(x), cubic.beyond(5.234), variables(10))
+    result = run(state.problem(seed), precision=0.15)
+    assert result.details["trusted"] and overlaps(result.failure, state.truth)
 
 
 def test_regions_have_their_shares_causes_and_design_points():

@@ -43,6 +43,19 @@ def draws_wanted(level: float) -> float:
     return float(np.clip(220 * (level - 3.15), 40, 420))
 
 
+def far_draws(
+    level: float, count: int, size: int, rng: np.random.Generator, factor: float = 1.0
+) -> tuple[Floats, Floats]:
+    """Normals that look for a region at `level` sigmas, and the scale of each.
+
+    A variable's size has a triangular density, not a normal one. That puts few variables near zero,
+    where they would save a corner, and none far beyond the level, where device models end.
+    """
+    scales = factor * np.clip(level, *_LEVELS) * rng.uniform(*_SCALES, count)
+    uniform = rng.uniform(-1, 1, (count, size))
+    return scales[:, None] * np.copysign(np.sqrt(2 * np.abs(uniform)), uniform), scales
+
+
 class Exploration:
     """The pilot's draws and all later ones, held against the regions so far."""
 
@@ -57,14 +70,8 @@ class Exploration:
         self._expected: dict[Region, Floats] = {}
 
     def draw(self, count: int, regions: Sequence[Region]) -> Search[None]:
-        """A variable's size has a triangular density, not a normal one.
-
-        That puts few variables near zero, where they would save a corner, and none far beyond the
-        level, where device models end.
-        """
-        scales = self._factor * np.clip(self.level, *_LEVELS) * self._rng.uniform(*_SCALES, count)
-        uniform = self._rng.uniform(-1, 1, (count, self._process.size))
-        normals = scales[:, None] * np.copysign(np.sqrt(2 * np.abs(uniform)), uniform)
+        """Simulate `count` draws that the `regions` expect to pass."""
+        normals, scales = far_draws(self.level, count, self._process.size, self._rng, self._factor)
         scales /= np.linalg.norm(normals, axis=1)
         _pull_back(normals, regions, self._rng)
         trials = yield self._process.variates(normals)

@@ -188,6 +188,8 @@ class ImportanceSampler:
             return
         owners = Prediction.of(self.regions, self._seen.points).owners
         normals = np.array([region.normal for region in self.regions])
+        explored = self._search.exploration.trials
+        passed = explored.points[~explored.failed]
         for number, (region, error) in enumerate(zip(self.regions, self._errors, strict=True)):
             blur = error.scatter * region.distance
             sharp = blur < _BLURRED and error.ceiling == 1 and abs(error.shift) < _BLURRED
@@ -197,7 +199,7 @@ class ImportanceSampler:
             if self._next_fit and blur > 3 * _BLURRED:
                 probes = bend_probes(region, own, gradients)
                 self._simulator.together(probes, until=self._simulator.spent + room // 3)
-            if (better := refitted(region, own, gradients.hints)) is not region:
+            if (better := refitted(region, own, gradients.hints, passed)) is not region:
                 self._search.regions.replace(region, better)
         self._next_fit = 2 * len(self._seen)
 

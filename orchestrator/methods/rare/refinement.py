@@ -11,7 +11,7 @@ from orchestrator.arrays import Floats
 from orchestrator.estimators.monotone import informative, residuals_about
 from orchestrator.estimators.quadric import PAIRED, fit_quadric
 from orchestrator.methods.rare.gradient import NOISY_STEP, Gradients, Tangent
-from orchestrator.methods.rare.region import QuadricRegion, Region
+from orchestrator.methods.rare.region import EXPLAINED, QuadricRegion, Region
 from orchestrator.methods.rare.simulator import Search, Trials
 from orchestrator.methods.rare.surrogate import localised
 
@@ -19,6 +19,8 @@ _LEAST_ROWS, _MOST_ROWS = 40, 1500
 """For a new fit. More would resolve weaker effects, at more arithmetic."""
 _GAIN = 0.75
 """A new model must cut the error to this share, since the draws so far are given up for it."""
+_REFUTED = 0.02
+"""A model that calls over this share of the passing draws failures is believed only locally."""
 
 
 def bend_probes(
@@ -35,8 +37,11 @@ def bend_probes(
     return [gradients.measure(trials[row], limit) for row in rows.tolist()]
 
 
-def refitted(region: Region, trials: Trials, hints: Floats) -> Region:
-    """A model of `region` from the `trials` aimed at it, or `region` unless that is much better."""
+def refitted(region: Region, trials: Trials, hints: Floats, passed: Floats) -> Region:
+    """A model of `region` from the `trials` aimed at it, or `region` unless that is much better.
+
+    `passed` are points from all over that are known to pass.
+    """
     if region.limit is None:
         return region
     trials = trials[-_MOST_ROWS:]
@@ -48,6 +53,8 @@ def refitted(region: Region, trials: Trials, hints: Floats) -> Region:
     if not fit or fit[1] > 0.6 or not fit[0].gradient(centre).any():
         return region
     surface = localised(*fit, centre, region.process)
+    if np.mean(surface.at(passed) < -EXPLAINED) > _REFUTED:  # exact here, but not everywhere
+        surface = fit[0].in_sigmas(centre).around(centre, straight=region.process.bounded)
     better = QuadricRegion(region.process, region.limit, region.nearest, surface.noise, surface)
     fresh = better.at(trials.points)
     errors = [residuals_about(margins[usable], each[usable]).std() for each in (expected, fresh)]
