@@ -1,5 +1,6 @@
 """The commands put together, and what becomes of errors and signals."""
 
+import gc
 import io
 import os
 import re
@@ -41,6 +42,8 @@ INTERRUPTED = 130
 DEFECT = 70
 """Not Python's 1, which scripts would take for a missed target."""
 GRACE_SECONDS = 5
+YOUNG_OBJECTS = 50_000
+"""Between collections. With Python's 700, a short run spends a tenth of its time on them."""
 
 
 class _Commands(TyperGroup):
@@ -132,6 +135,7 @@ def _interrupt_on_signals() -> None:
 
 def main() -> None:
     _interrupt_on_signals()
+    gc.set_threshold(YOUNG_OBJECTS)
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps 60 MB more
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # µ and σ on an ASCII terminal
@@ -143,3 +147,5 @@ def main() -> None:
         traceback.print_exc()
         print("This is a defect of spiceyield, not of your input.", file=sys.stderr)
         sys.exit(DEFECT)
+    finally:
+        gc.freeze()  # or Python searches every module for garbage as it ends

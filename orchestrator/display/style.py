@@ -72,14 +72,15 @@ _STYLE: dict[Any, Any] = {
     "ytick.labelcolor": MUTED,
     "ytick.left": False,
 }
+_SETTINGS = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"} | _STYLE
 
 logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
 
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
-    with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
+    changes = {key: value for key, value in _SETTINGS.items() if matplotlib.rcParams[key] != value}
+    with matplotlib.rc_context(changes), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 

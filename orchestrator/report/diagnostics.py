@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from orchestrator.display.blocks import Grid, Line, Row
+from orchestrator.display.blocks import Block, Grid, Line, Row
 from orchestrator.display.console import ABSENT, probability, quantity, with_interval
 from orchestrator.estimators.details import Details, EstimateDetails, RegionDetails
 from orchestrator.estimators.estimate import Estimate
@@ -68,6 +68,14 @@ def checks(details: Details) -> list[tuple[str, str]]:
         for key, (title, form) in _CHECKS.items()
         if known.get(key) is not None and (known[key] or not key.endswith("_share"))
     ]
+
+
+def fused_blocks(run: Run) -> list[Block]:
+    if not run.summary.fused:
+        return []
+    from orchestrator.fusion.view import run_blocks  # few runs have a prior, and it loads slowly
+
+    return run_blocks(run.summary.fused)
 
 
 def prior_lines(details: Details) -> Iterator[Line]:

@@ -11,8 +11,8 @@ from orchestrator.display.page import render_page
 from orchestrator.display.units import units_of
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import write_atomic
-from orchestrator.fusion.view import run_blocks
 from orchestrator.report.convergence import method_section
+from orchestrator.report.diagnostics import fused_blocks
 from orchestrator.report.extremes import errors_section, worst_section
 from orchestrator.report.metric_sections import correlations, distributions
 from orchestrator.report.summary import (
@@ -70,7 +70,7 @@ def _sections(run: Run) -> list[PageSection]:
         *_specs(run, units),
         *([] if run.plain else [method]),
         *_metrics(run, units),
-        PageSection("With the prior", run_blocks(run.summary.fused) if run.summary.fused else []),
+        PageSection("With the prior", fused_blocks(run)),
         distributions(run, samples, units),
         *([method] if run.plain else []),
         correlations(run, samples[run.corner_named(None)], units),

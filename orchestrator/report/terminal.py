@@ -4,8 +4,7 @@ from rich.console import Console
 
 from orchestrator.display.blocks import Block, Line, files_read, print_blocks, print_headline
 from orchestrator.display.units import units_of
-from orchestrator.fusion.view import run_blocks
-from orchestrator.report.diagnostics import checks, prior_lines, regions_grid
+from orchestrator.report.diagnostics import checks, fused_blocks, prior_lines, regions_grid
 from orchestrator.report.summary import (
     at_worst,
     attribution_grid,
@@ -52,4 +51,4 @@ def tables(run: Run, units: dict[str, str]) -> list[Block]:
         blocks.append(
             attribution_grid(summary.attribution, names[:_MOST_ATTRIBUTED], at_worst(run))
         )
-    return blocks + (run_blocks(summary.fused) if summary.fused else [])
+    return blocks + fused_blocks(run)

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from orchestrator.arrays import Floats, Ints
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import open_atomic
+from orchestrator.store.arrow import to_arrow, to_numpy
 from orchestrator.store.layout import REPAIR, Points, inputs_file
 from orchestrator.store.snapshot import Snapshot
 
@@ -28,8 +29,9 @@ def inputs_writer(path: Path, width: int) -> Iterator[Callable[[Points], None]]:
     ):
 
         def append(points: Points) -> None:
-            column = pa.FixedSizeListArray.from_arrays(pa.array(points.ravel()), width)
-            writer.write_table(pa.table([column], schema=schema), max(1, BLOCK_VALUES // width))
+            column = pa.FixedSizeListArray.from_arrays(to_arrow(points.ravel()), width)
+            table = pa.Table.from_arrays([column], schema=schema)
+            writer.write_table(table, max(1, BLOCK_VALUES // width))
 
         yield append
 
@@ -74,11 +76,11 @@ def read_inputs(path: Path, indices: Ints, snapshot: Snapshot | None = None) -> 
             blocks = np.searchsorted(starts, indices, side="right") - 1
             points = np.empty((len(indices), width))
             for block in np.unique(blocks).tolist():
-                column = file.read_row_group(block, use_threads=False)["point"].combine_chunks()
-                stored = column.flatten().to_numpy().reshape(-1, width)
+                column = file.read_row_group(block, use_threads=False)["point"]
+                stored = to_numpy(pa.concat_arrays(column.chunks).values).reshape(-1, width)
                 points[blocks == block] = stored[indices[blocks == block] - starts[block]]
     except InputError:
         raise
-    except (pa.ArrowException, OSError, KeyError, ValueError):
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError):
         raise InputError(f"the file is missing or damaged; {REPAIR}", Place(str(path))) from None
     return points

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from orchestrator.files.atomic import write_atomic
 from orchestrator.model import Rows
+from orchestrator.store.arrow import texts_to_arrow, to_arrow, to_numpy
 
 Columns = Mapping[str, NDArray[Any]]
 
@@ -30,9 +31,8 @@ def write_rows(
     """Store `rows` beside `extra` columns, under a `label` of plain data."""
     columns = {**extra, "status": rows.status}
     columns |= {_METRIC + name: rows.values[:, i] for i, name in enumerate(metrics)}
-    notes = np.full(len(rows.status), None, dtype=object)
-    notes[list(rows.notes)] = [note.encode(errors="replace") for note in rows.notes.values()]
-    table = pa.table({**columns, "note": pa.array(notes, pa.string())})
+    arrays = [*map(to_arrow, columns.values()), texts_to_arrow(rows.notes, len(rows.status))]
+    table = pa.Table.from_arrays(arrays, [*columns, "note"])
     text = json.dumps(label)
     table = table.replace_schema_metadata({"label": text, "digest": _digest(columns, text)})
     sink = pa.BufferOutputStream()
@@ -45,7 +45,7 @@ def read_rows(content: bytes) -> tuple[Rows, Columns, dict[str, Any]]:
     source = pa.BufferReader(content)
     try:
         table = pq.ParquetFile(source, page_checksum_verification=True).read(use_threads=False)
-        columns = {name: table[name].to_numpy() for name in table.column_names if name != "note"}
+        columns = {name: to_numpy(table[name]) for name in table.column_names if name != "note"}
         text = table.schema.metadata[b"label"].decode()
         intact = table.schema.metadata[b"digest"].decode() == _digest(columns, text)
         noted = table["note"].null_count < table.num_rows

@@ -209,6 +209,13 @@ def test_a_repeated_check_imports_neither_scipy_nor_pyarrow(tmp_path):
     assert not {"scipy", "pyarrow"} & set(subprocess.check_output(command, text=True).split())
 
 
+def test_a_plain_run_imports_neither_pandas_nor_fusion(tmp_path):
+    code = "import sys, orchestrator as o; o.run(*sys.argv[1:], samples=20); print(*sys.modules)"
+    command = [sys.executable, "-c", code, write_divider(tmp_path), tmp_path / "run"]
+    loaded = subprocess.check_output(command, text=True).split()
+    assert "matplotlib" in loaded and not {"pandas", "orchestrator.fusion"} & set(loaded)
+
+
 def test_every_public_name_can_be_imported():
     assert all(callable(getattr(orchestrator, name)) for name in orchestrator.__all__)
 
