@@ -16,6 +16,10 @@ WORD_LINE = 12e-15
 """What the word line sees of the other columns."""
 WIRE_PER_ROW = 0.1e-15
 LUMPS_ON_A_LADDER = 2
+DECIDED = 0.9
+"""The share of the supply by which the outputs differ once the latch can no longer turn back."""
+RELTOL = 7e-4
+"""With ngspice's own 1e-3, `bypass` moves the swing by just over 0.02σ."""
 
 
 class ReadPathOptions(Options):
@@ -31,6 +35,11 @@ class ReadPathOptions(Options):
     lump: bool = Field(
         False,
         description="Draw the idle rows as a few multiplied cells, whose mismatch averages out.",
+    )
+    until: Literal["cycle", "decided"] = Field(
+        "cycle",
+        description="Take `correct` and `margin` at the end of the cycle, or once the outputs "
+        "have parted, which spares the rest of the transient.",
     )
     cell: CellWidths = Field(default_factory=CellWidths, description="The sizes of the bit cell.")
     fingers: Fingers = Field(default_factory=Fingers, description="The sizes of the amplifier.")
@@ -49,6 +58,11 @@ class ReadPathOptions(Options):
     def timer_load(self) -> float:
         """It grows with the bit line's, so that the swing stays about the same for any rows."""
         return self.timer * (1.5e-15 + self.rows * 0.045e-15)
+
+    @property
+    def cycle(self) -> int:
+        """In picoseconds, on the embedded card."""
+        return round(124 + 9e15 * self.timer_load)
 
 
 OPTIONS = ReadPathOptions
@@ -71,22 +85,34 @@ def netlist(design: ReadPathOptions) -> str:
     top.instance("row0", "cell", *taps[0], word_line)
     for row, count in design.idle_rows.items():
         top.instance(f"row{row}", "cell", *taps[row], "0", **({"m": count} if count > 1 else {}))
-    top.probe("right", "v(outb) - v(out) > v(vdd)/2 ? 1 : 0")
-    return top.deck(_testbench(design))
+    return top.deck(_testbench(design, _probe_outcome(top, design)))
 
 
-def _testbench(design: ReadPathOptions) -> list[str]:
+def _probe_outcome(top: Schematic, design: ReadPathOptions) -> str:
+    """Draw `right`, and say when it is to be read, in the words of `.meas`."""
+    end = f"{{{design.cycle}p*stretch}}"
+    if design.until == "cycle":
+        top.probe("right", "v(outb) - v(out) > v(vdd)/2 ? 1 : 0")
+        return f"at={end}"
+    # Before the last steps only the sign counts, so that no step of `right` is interpolated.
+    is_late = f"time > {{{design.cycle - 3}p*stretch}}"
+    top.probe("right", f"v(outb) - v(out) > ({is_late} ? v(vdd)/2 : 0) ? 1 : 0")
+    top.probe("done", f"max(v(split)/v(vdd) - {DECIDED}, time/{end} - 1)")
+    return "when v(done)=0 rise=1"
+
+
+def _testbench(design: ReadPathOptions, moment: str) -> list[str]:
     # Only each cell's low node is set: an .ic that followed a random vdd would force a reload.
-    end = round(124 + 9e15 * design.timer_load)
     return [
         "* The other rows hold a 1, so that their leakage works against the read.",
         ".ic v(xrow0.q)=0",
         *(f".ic v(xrow{row}.qb)=0" for row in design.idle_rows),
-        f".tran {{2.5p*stretch}} {{{end + 1}p*stretch}} 0 {{2.5p*stretch}}",
-        f".meas tran correct find v(right) at={{{end}p*stretch}}",
+        *[f".option reltol={RELTOL}"] * (design.until == "decided"),
+        f".tran {{2.5p*stretch}} {{{design.cycle + 1}p*stretch}} 0 {{2.5p*stretch}}",
+        f".meas tran correct find v(right) {moment}",
         ".meas tran delay trig v(wl) val={vdd/2} rise=1 targ v(split) val={vdd/2} rise=1",
         ".meas tran swing find v(difference) when v(enable)={vdd/2} rise=1",
-        f".meas tran margin find v(imbalance) at={{{end}p*stretch}}",
+        f".meas tran margin find v(imbalance) {moment}",
     ]
 
 

@@ -47,3 +47,15 @@ def test_against_a_fine_time_step(tmp_path, view):
     fine = measured(tmp_path, edited(deck, "{2.5p*", "{0.25p*"))
     for name in ("delay", "swing", "margin"):
         assert coarse[name] == pytest.approx(fine[name], rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("offset", [0, 0.22])
+def test_stopping_at_the_decision_reads_as_the_whole_cycle_does(tmp_path, offset):
+    whole, early = (
+        measured(tmp_path, shifted(generated("sram_read_path", rows=2, until=it), minput_b=offset))
+        for it in ("cycle", "decided")
+    )
+    assert early["correct"] == whole["correct"] == (offset == 0)
+    assert early["margin"] == pytest.approx(whole["margin"], rel=0.06)
+    for name in ("delay", "swing"):
+        assert early[name] == pytest.approx(whole[name], rel=2e-3, abs=0)
