@@ -9,7 +9,12 @@ import numpy as np
 from orchestrator.arrays import Floats
 from orchestrator.errors import SpiceYieldError
 from orchestrator.model import Model
-from orchestrator.sampling.prepare import prepare, require_something_to_sample, resolve_study
+from orchestrator.sampling.prepare import (
+    Prepared,
+    prepare,
+    require_something_to_sample,
+    resolve_study,
+)
 from orchestrator.study import Study, StudyLike
 
 SETTINGS = ("bypass", "klu", "warm_start")
@@ -19,7 +24,7 @@ WORTH_WHILE = 1.05
 """A smaller gain cannot be told from the noise of a timing."""
 
 _PLAIN_SAMPLES, _TAIL_SAMPLES, _TAIL = 24, 12, 4.0
-_SECONDS_TO_TIME = 0.3
+_SECONDS_TO_TIME, _TURNS = 0.6, 6
 _SEED = 0
 
 
@@ -71,7 +76,6 @@ class _Baseline:
     points: Floats
     values: Floats
     sigmas: Floats
-    seconds: float
 
 
 def tune(study: StudyLike, *, engine: str = "auto") -> Tuning:
@@ -91,11 +95,10 @@ def tune(study: StudyLike, *, engine: str = "auto") -> Tuning:
     with prepare(_with(given, ()), engine=engine) as prepared:
         require_something_to_sample(prepared)
         baselines = {corner: _baseline(model) for corner, model in prepared.models.items()}
-        plain = prepared.study
-    trials = [_trial(plain, (name,), baselines, engine) for name in SETTINGS]
-    useful = tuple(trial.settings[0] for trial in trials if trial.is_useful)
-    if len(useful) > 1:
-        trials.append(_trial(plain, useful, baselines, engine))
+        trials = [_trial(prepared, (name,), baselines, engine) for name in SETTINGS]
+        useful = tuple(trial.settings[0] for trial in trials if trial.is_useful)
+        if len(useful) > 1:
+            trials.append(_trial(prepared, useful, baselines, engine))
     return Tuning(tuple(trials), max(len(each.points) for each in baselines.values()))
 
 
@@ -115,38 +118,46 @@ def _baseline(model: Model) -> _Baseline:
     tails = _TAIL * (slopes / np.where(lengths > 0, lengths, 1))[: _TAIL_SAMPLES // 3]
     wide = 2.5 * points[: _TAIL_SAMPLES - 2 * len(tails)]
     points = np.vstack([points, tails, -tails, wide])
-    found, seconds = _timed(model, points)
-    return _Baseline(points, found, values.std(axis=0).filled(0), seconds)
+    return _Baseline(points, model.simulate(points).values, values.std(axis=0).filled(0))
 
 
-def _timed(model: Model, points: Floats) -> tuple[Floats, float]:
-    """The least time of a few, since whatever else the machine does can only add to it."""
-    times: list[float] = []
-    while len(times) < 2 or sum(times) < _SECONDS_TO_TIME:
-        start = time.perf_counter()
-        values = model.simulate(points).values
-        times.append(time.perf_counter() - start)
-    return values, min(times)
+def _side_by_side(plain: Model, tried: Model, points: Floats) -> tuple[Floats, float, float]:
+    """The values of `tried`, and the seconds of each.
+
+    They take turns on a few samples at a time, so that whatever else the machine does slows both.
+    """
+    for model in (plain, tried):
+        model.simulate(points[:1])  # starts its simulator
+    values, turns = [], list[list[float]]()
+    while not turns or np.sum(turns) < _SECONDS_TO_TIME:
+        values.clear()
+        for some in np.array_split(points, _TURNS):
+            start, _, middle = time.perf_counter(), plain.simulate(some), time.perf_counter()
+            values.append(tried.simulate(some).values)
+            turns.append([middle - start, time.perf_counter() - middle])
+    before, after = np.transpose(turns)
+    seconds = float(np.median(before))
+    return np.vstack(values), seconds, seconds / float(np.median(before / after))
 
 
 def _trial(
-    study: Study, settings: tuple[str, ...], baselines: Mapping[str, _Baseline], engine: str
+    plain: Prepared, settings: tuple[str, ...], baselines: Mapping[str, _Baseline], engine: str
 ) -> SettingTrial:
-    seconds, shifts = 0.0, dict[str, float]()
+    seconds, shifts = np.zeros(2), dict[str, float]()
     try:
-        with prepare(_with(study, settings), engine=engine) as prepared:
+        with prepare(_with(plain.study, settings), engine=engine) as prepared:
             for corner, model in prepared.models.items():
-                values, taken = _timed(model, baselines[corner].points)
+                baseline = baselines[corner]
+                values, *taken = _side_by_side(plain.models[corner], model, baseline.points)
                 seconds += taken
-                for name, shift in zip(
-                    model.about.metrics, _shifts(values, baselines[corner]), strict=True
-                ):
+                for name, shift in zip(model.about.metrics, _shifts(values, baseline), strict=True):
                     shifts[name] = max(shift, shifts.get(name, 0.0))
+                for each in (plain, prepared):
+                    each.rest(corner)
     except SpiceYieldError as error:
         return SettingTrial(settings, None, np.inf, error.cause)
     worst = max(shifts, key=shifts.__getitem__)
-    gain = sum(baseline.seconds for baseline in baselines.values()) / seconds
-    return SettingTrial(settings, gain, shifts[worst], worst)
+    return SettingTrial(settings, float(seconds[0] / seconds[1]), shifts[worst], worst)
 
 
 def _shifts(values: Floats, baseline: _Baseline) -> list[float]:
