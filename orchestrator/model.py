@@ -1,5 +1,6 @@
 """The one idea: a circuit is a function from named standard normals to a row of metrics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal, Protocol
@@ -173,6 +174,17 @@ class Description:
     @property
     def metrics(self) -> tuple[str, ...]:
         return tuple(self.nominal)
+
+
+@dataclass(frozen=True, slots=True)
+class Proving:
+    """What a proof may use, and whom it tells how many of its passes so far are done."""
+
+    cores: int = 1
+    tell: Callable[[int, int], None] = lambda done, total: None
+
+
+QUIETLY = Proving()
 
 
 class Model(Protocol):

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from orchestrator.cli.progress import describe, terminal_progress
+from orchestrator.cli.progress import describe, describe_proof, terminal_progress
 from orchestrator.display.console import printable
 from orchestrator.sampling.progress import Listener, Progress
 
@@ -57,6 +57,11 @@ class _Notebook(Listener):
         self._seconds = now - self._began
         if now - self._drawn > _REDRAW_SECONDS:
             self._draw()
+
+    def proving(self, done: int, begun: int) -> None:
+        if time.monotonic() - self._drawn > _REDRAW_SECONDS:
+            self._drawn = time.monotonic()
+            self._output.update({"text/plain": describe_proof(done, begun)}, raw=True)
 
     def notice(self, text: str) -> None:
         self._said[f"Note: {text}"] = None

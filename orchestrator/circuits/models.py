@@ -5,27 +5,30 @@ from typing import Any
 
 from orchestrator.circuits.generators import generate, generator_name, with_default_variation
 from orchestrator.circuits.pyspice import netlist_of
-from orchestrator.model import Model
+from orchestrator.model import QUIETLY, Model, Proving
 from orchestrator.spice import SpiceModel, compile_deck
 from orchestrator.study import Corner, Netlist, PythonCircuit, Study
 
 
-def build_model(study: Study, corner: Corner | None = None, *, engine: str = "auto") -> Model:
+def build_model(
+    study: Study, corner: Corner | None = None, *, engine: str = "auto", proving: Proving = QUIETLY
+) -> Model:
     """The study's circuit at one corner, compiled and checked at its nominal point."""
     if study.python_metrics:
         from orchestrator.circuits.python_metrics import with_python_metrics
 
-        return with_python_metrics(study, partial(build_model, corner=corner, engine=engine))
+        build = partial(build_model, corner=corner, engine=engine, proving=proving)
+        return with_python_metrics(study, build)
     generator = generator_name(study)
     if generator == "iscas":
         from orchestrator.circuits import iscas
 
-        return iscas.build_model(study, corner, engine=engine)
+        return iscas.build_model(study, corner, engine=engine, proving=proving)
     if generator is not None:
         study = with_default_variation(study).revised(circuit=Netlist(text=generate(study)))
     elif isinstance(study.circuit, PythonCircuit):
         study = study.revised(circuit=Netlist(text=netlist_of(study.circuit.source)))
-    return compile_deck(study, corner, engine=engine)
+    return compile_deck(study, corner, engine=engine, proving=proving)
 
 
 def restore_model(data: dict[str, Any]) -> Model:

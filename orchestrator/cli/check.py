@@ -22,7 +22,7 @@ def command(
     ] = None,
 ) -> None:
     """Simulate the nominal circuit, and show what a run would do."""
-    from orchestrator.cli.progress import warn
+    from orchestrator.cli.progress import terminal_progress, warn
     from orchestrator.commands.check import check
     from orchestrator.commands.check_view import check_blocks, expected_time, tuning_blocks
     from orchestrator.display.blocks import print_blocks
@@ -36,7 +36,8 @@ def command(
         warn(*again.warnings)
         print_blocks(make_console(), [recheck_headline(again), *recheck_blocks(again)])
         return
-    found = check(study, engine=engine.value, jobs=jobs)
+    with terminal_progress() as progress:
+        found = check(study, engine=engine.value, jobs=jobs, progress=progress)
     warn(*found.warnings)
     print_blocks(make_console(), [*check_blocks(found, every=every), expected_time(found)])
     if tuning:

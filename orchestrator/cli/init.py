@@ -16,12 +16,13 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
 ) -> None:
     """Write a starter study for a deck."""
-    from orchestrator.cli.progress import warn
+    from orchestrator.cli.progress import terminal_progress, warn
     from orchestrator.commands.init import init
     from orchestrator.display.blocks import files_read, print_blocks
     from orchestrator.display.console import make_console, say
 
-    starter = init(netlist, out, force=force)
+    with terminal_progress() as progress:
+        starter = init(netlist, out, force=force, progress=progress)
     warn(*starter.warnings)
     console = make_console()
     print_blocks(console, files_read(starter.files))

@@ -15,6 +15,7 @@ from orchestrator.sampling.progress import Listener, Progress
 
 FIRST_LINE_SECONDS = 2.0
 LONGEST_GAP_SECONDS = 60.0
+FIRST_PROOF_LINE_SECONDS = 10.0
 
 
 def describe(progress: Progress, seconds: float | None = None) -> str:
@@ -31,6 +32,10 @@ def describe(progress: Progress, seconds: float | None = None) -> str:
     return ", ".join(words)
 
 
+def describe_proof(done: int, begun: int) -> str:
+    return f"Checking the circuit against plain ngspice: {done} of {begun} simulations"
+
+
 class Terminal(Listener):
     """Draws on `live` or, without one, prints lines at growing intervals."""
 
@@ -40,6 +45,7 @@ class Terminal(Listener):
         self._began: float | None = None
         self._gap = FIRST_LINE_SECONDS
         self._due = 0.0
+        self._proof_due, self._proof_line = time.monotonic() + FIRST_PROOF_LINE_SECONDS, ""
         self.last: Progress | None = None
         self.seconds = 0.0
         self.shown: set[str] = set()
@@ -58,11 +64,22 @@ class Terminal(Listener):
             self._gap = min(1.5 * self._gap, LONGEST_GAP_SECONDS)
             self._due = now + self._gap
         else:
-            row = Table.grid(padding=(0, 1))
-            width = max(4, min(30, self._console.width - 68))
-            row.add_row(ProgressBar(progress.budget or None, progress.done, width), Text(line))
-            self._live.update(row)
+            self._live.update(self._bar(progress.done, progress.budget, line))
             self._due = now + 0.1
+
+    def proving(self, done: int, begun: int) -> None:
+        line, now = describe_proof(done, begun), time.monotonic()
+        if self._live:
+            self._live.update(self._bar(done, begun, line))
+        elif now >= self._proof_due and line != self._proof_line:
+            say(self._console, line)
+            self._proof_due, self._proof_line = now + FIRST_PROOF_LINE_SECONDS, line
+
+    def _bar(self, done: int, total: int, line: str) -> Table:
+        row = Table.grid(padding=(0, 1))
+        width = max(4, min(30, self._console.width - 68))
+        row.add_row(ProgressBar(total or None, done, width), Text(line))
+        return row
 
     def notice(self, text: str) -> None:
         say(self._console, f"note: {text}", "cyan")

@@ -80,7 +80,7 @@ def submit(
         slurm.require_slurm()
     folder = run_folder(resolved, out)
     resolved = _within_site_limits(_with_default_clusters(resolved), listener)
-    with prepare(resolved, engine=engine) as prepared:
+    with prepare(resolved, engine=engine, progress=listener) as prepared:
         require_something_to_sample(prepared)
         for model in prepared.models.values():
             require_portable(model)

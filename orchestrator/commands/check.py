@@ -15,6 +15,7 @@ from orchestrator.sampling.prepare import (
     prepare,
     resolve_study,
 )
+from orchestrator.sampling.progress import Listener
 from orchestrator.sampling.strategy import fixed_rule, validate_adaptive, validate_prior
 from orchestrator.shown import Shown
 from orchestrator.study import Study, StudyLike
@@ -51,7 +52,13 @@ class Check(Shown):
         return tuple(dict.fromkeys(loop for about in self.corners.values() for loop in about.loops))
 
 
-def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) -> Check:
+def check(
+    study: StudyLike,
+    *,
+    engine: str = "auto",
+    jobs: int | None = None,
+    progress: Listener | None = None,
+) -> Check:
     """Simulate the nominal circuit, and tell what a run would do.
 
     It raises if the study is invalid or its nominal does not simulate, and warns of the rest.
@@ -59,14 +66,15 @@ def check(study: StudyLike, *, engine: str = "auto", jobs: int | None = None) ->
     Args:
         study: The path of its file, a mapping with the same keys, or a `Study`.
         engine: `auto`, `reload` or `batch`.
-        jobs: The cores that the expected time is for; by default, all.
+        jobs: The cores that the proof uses and the expected time is for; by default, all.
+        progress: True for a bar, or a `Listener`.
 
     Example:
         >>> spiceyield.check(study).warnings
         ()
     """
     cores = core_count(jobs)
-    with prepare(resolve_study(study), engine=engine) as prepared:
+    with prepare(resolve_study(study), engine=engine, jobs=cores, progress=progress) as prepared:
         warnings = [*prepared.warnings, *_nominal_warnings(prepared)]
         budget = prepared.study.method.samples
         try:

@@ -14,9 +14,19 @@ import yaml
 from orchestrator.commands.check import Check, check
 from orchestrator.display.console import counted
 from orchestrator.errors import InputError, Place, SpiceYieldError, some
+from orchestrator.execution.workers import core_count
 from orchestrator.files.atomic import write_atomic
 from orchestrator.files.numbers import engineering
-from orchestrator.spice.survey import DeckSurvey, ShownMetric, candidates, is_switch, survey_deck
+from orchestrator.model import Proving
+from orchestrator.sampling.progress import Listener
+from orchestrator.spice.survey import (
+    DeckSurvey,
+    ShownMetric,
+    candidates,
+    is_switch,
+    only_measures,
+    survey_deck,
+)
 from orchestrator.study import Study
 from orchestrator.study.document import read_document
 from orchestrator.study.origin import Origin
@@ -49,6 +59,7 @@ def init(
     out: str | os.PathLike[str] | None = None,
     *,
     force: bool = False,
+    progress: Listener | None = None,
 ) -> Starter:
     """Write a commented starter study for a deck.
 
@@ -57,6 +68,7 @@ def init(
         out: A file or a folder. By default it goes beside the deck or, if that folder is read-only,
             into the current one.
         force: Overwrite the file if it exists.
+        progress: True for a bar, or a `Listener`.
 
     Example:
         >>> spiceyield.init("divider.cir", "starter.yaml").path.name
@@ -74,8 +86,7 @@ def init(
         )
     circuit = _path_from(path.parent.resolve(), deck.parent.resolve() / deck.name)
     head = "\n".join([*_circuit(circuit, survey), *_variation(survey)])
-    measured, shown = candidates(_study(head, path))
-    head, found = _with_metrics(head, measured, shown[:MOST_METRICS], path)
+    head, found = _with_metrics(head, path, progress or Listener())
     nominal = next(iter(found.corners.values())).nominal
     rest = _REST.format(corners="" if survey.sections else _CORNERS)
     write_atomic(path, "\n".join([head, *_specs(nominal), rest, *_design(survey)]) + "\n")
@@ -99,14 +110,25 @@ def _study(text: str, path: Path) -> Study:
     return Study(Origin(str(path), path.parent.resolve(), lines), **data, name=path.stem)
 
 
-def _with_metrics(
-    head: str, measured: Sequence[str], shown: Sequence[ShownMetric], path: Path
+def _with_metrics(head: str, path: Path, listener: Listener) -> tuple[str, Check]:
+    """The study's text so far, and its check, which the next command finds in the cache."""
+    bare = _study(head, path)
+    if only_measures(bare):
+        found = check(bare, progress=listener)
+        if measured := list(next(iter(found.corners.values())).nominal):
+            return "\n".join([head, *_metrics(measured, {})]), found
+    measured, shown = candidates(bare, Proving(core_count(), listener.proving))
+    return _with_shown(head, measured, shown[:MOST_METRICS], path, listener)
+
+
+def _with_shown(
+    head: str, measured: Sequence[str], shown: Sequence[ShownMetric], path: Path, listener: Listener
 ) -> tuple[str, Check]:
     """An expression may come to mean another analysis than in the deck; then its name is used."""
     texts = {candidate.name: candidate.expression for candidate in shown}
     text = "\n".join([head, *_metrics(measured, texts)])
     try:
-        found = check(_study(text, path))
+        found = check(_study(text, path), progress=listener)
         nominal = next(iter(found.corners.values())).nominal
     except SpiceYieldError:
         if all(candidate.expression == candidate.reference for candidate in shown):
@@ -116,7 +138,7 @@ def _with_metrics(
     if nominal and astray.items() <= texts.items():
         return text, found
     text = "\n".join([head, *_metrics(measured, texts | astray)])
-    return text, check(_study(text, path))
+    return text, check(_study(text, path), progress=listener)
 
 
 def _is_close(found: float | None, expected: float) -> bool:

@@ -83,7 +83,7 @@ def run(
     resolved = resolve_study(study, method=method, samples=samples, seed=seed)
     folder, jobs = run_folder(resolved, out), core_count(jobs)
     listener = progress or Listener()
-    with prepare(resolved, engine=engine) as prepared:
+    with prepare(resolved, engine=engine, jobs=jobs, progress=listener) as prepared:
         require_something_to_sample(prepared)
         with _workers(prepared, jobs, scheduler, listener) as workers:
             return sample_into(folder, prepared, workers, listener, set_aside=out is None)

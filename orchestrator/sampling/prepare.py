@@ -13,9 +13,11 @@ from orchestrator.circuits.models import build_model, restore_model
 from orchestrator.circuits.pyspice import netlist_of
 from orchestrator.control.conditions import MoreCornersError
 from orchestrator.errors import InputError, SpiceYieldError, nearest_or_all
+from orchestrator.execution.workers import core_count
 from orchestrator.methods.problem import Limit
-from orchestrator.model import Description, Model, Variable
+from orchestrator.model import Description, Model, Proving, Variable
 from orchestrator.sampling.judging import limits_of
+from orchestrator.sampling.progress import Listener
 from orchestrator.sampling.twin_corners import twin_warnings
 from orchestrator.store.layout import Manifest, Points, read_model
 from orchestrator.store.run import all_variables, columns_of
@@ -107,13 +109,16 @@ def resolve_study(
 
 
 @contextlib.contextmanager
-def prepare(study: Study, *, engine: str = "auto") -> Iterator[Prepared]:
+def prepare(
+    study: Study, *, engine: str = "auto", jobs: int | None = None, progress: Listener | None = None
+) -> Iterator[Prepared]:
     """Compile every corner. Inside, numpy has one thread, so no result depends on the cores."""
+    proving = Proving(core_count(jobs), (progress or Listener()).proving)
     with contextlib.ExitStack() as stack:
         stack.enter_context(threadpool_limits(1, "blas"))
         while True:
             try:
-                models = _models(study, engine, stack)
+                models = _models(study, engine, proving, stack)
                 break
             except MoreCornersError as more:
                 study = study.revised(corners=more.corners)
@@ -122,11 +127,13 @@ def prepare(study: Study, *, engine: str = "auto") -> Iterator[Prepared]:
         yield Prepared(study.revised(specs=spelled[0]), models, remarks)
 
 
-def _models(study: Study, engine: str, stack: contextlib.ExitStack) -> dict[str, Model]:
+def _models(
+    study: Study, engine: str, proving: Proving, stack: contextlib.ExitStack
+) -> dict[str, Model]:
     models = {}
     for name, corner in study.conditions.items():
         try:
-            models[name] = build_model(study, corner, engine=engine)
+            models[name] = build_model(study, corner, engine=engine, proving=proving)
         except SpiceYieldError as error:
             if corner is None or isinstance(error, MoreCornersError):
                 raise

@@ -36,6 +36,9 @@ class Listener:
     def advance(self, progress: Progress) -> None:
         """Some samples have finished."""
 
+    def proving(self, done: int, begun: int) -> None:
+        """Before sampling: how many of the simulations that prove the circuit have finished."""
+
     def notice(self, text: str) -> None:
         """Something was done that the user would not assume."""
 

@@ -19,13 +19,14 @@ from orchestrator.spice.alters import Alterations, alterations, overwritten
 from orchestrator.spice.data_files import refuse_missing
 from orchestrator.spice.loading import Loaded
 from orchestrator.spice.metrics import add_metrics, chosen_metrics
-from orchestrator.spice.nominal import is_rejected, nominal_error, run_once, solver_warnings
+from orchestrator.spice.nominal import is_rejected, nominal_error, solver_warnings
 from orchestrator.spice.operating_point import (
     extreme_nodes,
     node_voltages,
     range_around,
     weakly_held_nodes,
 )
+from orchestrator.spice.passes import Passes
 from orchestrator.spice.program import (
     ANOTHER_START,
     Program,
@@ -37,7 +38,7 @@ from orchestrator.spice.protocol import Job, Stage, Vector
 from orchestrator.spice.reference import SET_UP, Reference
 from orchestrator.spice.restoring import obstacle_among, restorations
 from orchestrator.spice.slots import Slots, escaped
-from orchestrator.spice.supervisor import Detail, Supervisor
+from orchestrator.spice.supervisor import Detail
 from orchestrator.spice.template import Lines, deck_text, write_template
 from orchestrator.spice.testbench import NamedVector, Plot, Testbench
 from orchestrator.study import Study
@@ -68,11 +69,11 @@ class Assembler:
         loaded: Loaded,
         top: Instance,
         study: Study,
-        simulator: Supervisor,
+        passes: Passes,
         reference: Reference,
     ) -> None:
         self.loaded, self.deck, self.top, self.study = loaded, loaded.deck, top, study
-        self.simulator, self.reference = simulator, reference
+        self.passes, self.reference = passes, reference
 
     def assemble(self, *, prune: bool) -> Assembly:
         study, self.slots = self.study, Slots()
@@ -159,7 +160,7 @@ class Assembler:
         def on_a_fresh_load(stage: Stage) -> dict[str, Vector]:
             job = Job(deck_text(self.lines), (stage,), detail="whole")
             row = np.array([[node.nominal for node in self.slots.columns]])
-            answers = self.simulator.run(job, row, self.reference.timeout)
+            answers = self.passes.simulator.run(job, row, self.passes.timeout)
             return {} if answers.failures else answers.details[0].plots[0]
 
         if alters.obstacle or not bench.lasting:
@@ -191,15 +192,15 @@ class Assembler:
         stages = with_options(self._stages(bench), options)
         row = np.array([node.nominal for node in self.slots.columns])
         self._refuse_undefined(row)
-        timeout = self.reference.timeout
-        answers = run_once(self.simulator, Job(deck_text(self.lines), stages), row, timeout)
+        (answers,) = self.passes.run(Job(deck_text(self.lines), stages), row)
         if not answers.failures:
             return answers.details[0]
         analyses = (plot.analysis.place for plot in bench.plots if plot.analysis)
         place = next((p for p in analyses if p.line), self.deck.place)
         status, cause = answers.failures[0]
         if status == Status.TIMEOUT and (loops := self.loaded.reading.endless):
-            answers.failures[0], place = (status, in_open_loops(cause, loops)), loops[0]
+            answers = replace(answers, failures={0: (status, in_open_loops(cause, loops))})
+            place = loops[0]
         if is_rejected(answers):
             own = self.reference.run(stages, row)
             if own.failures:

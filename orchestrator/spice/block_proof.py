@@ -8,7 +8,8 @@ It is skipped where the study overrules what the block sets.
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from orchestrator.netlist.cards import Card
 from orchestrator.netlist.control import ANALYSES, SHOWS
 from orchestrator.spice.comparison import OF_THE_SOLVER, Comparer, Reading
 from orchestrator.spice.nominal import run_once
+from orchestrator.spice.passes import Passes
 from orchestrator.spice.protocol import Job
 from orchestrator.spice.reference import Reference, without_noise
 from orchestrator.spice.slots import escaped
@@ -50,8 +52,10 @@ def prove_block(
         return []
     spots = list(dict.fromkeys(map(_spot, readouts.values())))
     is_drawn = np.array([variable.name in drawn for variable in comparer.program.formula.variables])
-    for z in (0.0, TILT) if is_drawn.any() else (0.0,):
-        echoed = _run(_deck_with_block(plain, _Instrumented(reading, spots, z)), plain, comparer)
+    pinned = (0.0, TILT) if is_drawn.any() else (0.0,)
+    comparer.foresee_reloads(z * is_drawn for z in pinned)
+    decks = [_deck_with_block(plain, _Instrumented(reading, spots, z)) for z in pinned]
+    for z, echoed in zip(pinned, _echoes_of(decks, plain, comparer.passes), strict=True):
         keys = {
             name: " ".join(map(str, [spots.index(_spot(r)), *(n + 1 for _, n in r.passes)]))
             for name, r in readouts.items()
@@ -103,14 +107,23 @@ def _deck_with_block(plain: Reference, block: "_Instrumented") -> str:
     return without_noise(deck_text(plain.lines, *cards, ".control", *block.lines(), ".endc"))
 
 
-def _run(deck: str, plain: Reference, comparer: Comparer) -> dict[str, float]:
-    """What the block echoes. One run serves all the corners that a loop stands for."""
-    kind, settings = comparer.simulator.kind, plain.deck.settings
-    key = digest([deck, settings, kind, comparer.simulator.version])
+def _echoes_of(decks: Sequence[str], plain: Reference, passes: Passes) -> list[dict[str, float]]:
+    """What each block echoes. One run serves all the corners that a loop stands for."""
+    kind, settings = passes.simulator.kind, plain.deck.settings
+    timeout = max(plain.timeout, min(_PATIENCE * plain.timeout, _LONGEST_WAIT))
+    with ExitStack() as stack:
+        runs = []
+        for deck in decks:
+            key = digest([deck, settings, kind, passes.simulator.version])
+            simulator = stack.enter_context(closing(Supervisor(kind, settings)))
+            runs.append((key, partial(_run, deck, key, simulator, timeout)))
+            passes.begin(*runs[-1])
+        return [passes.finish(*run) for run in runs]
+
+
+def _run(deck: str, key: str, simulator: Supervisor, timeout: float) -> dict[str, float]:
     if (stored := recall("blocks", key)) is None:
-        with closing(Supervisor(kind, settings)) as simulator:
-            timeout = max(plain.timeout, min(_PATIENCE * plain.timeout, _LONGEST_WAIT))
-            answers = run_once(simulator, Job(escaped(deck), ()), np.empty(0), timeout)
+        answers = run_once(simulator, Job(escaped(deck), ()), np.empty(0), timeout)
         found = filter(None, map(_ECHO.fullmatch, answers.details[0].log))
         stored = {echo[1].strip(): echo[2] for echo in found}
         if not answers.failures:

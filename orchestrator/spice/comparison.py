@@ -1,7 +1,7 @@
 """Whether two simulations of one point agree, to within what the solver and rounding allow."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,10 +10,10 @@ import numpy as np
 from orchestrator.arrays import Floats
 from orchestrator.files.numbers import engineering
 from orchestrator.spice.assemble import Assembly
-from orchestrator.spice.nominal import run_once
+from orchestrator.spice.passes import Passes
 from orchestrator.spice.protocol import Job, Stage
 from orchestrator.spice.reference import SET_UP, answers_to, without_noise
-from orchestrator.spice.supervisor import Answers, Supervisor
+from orchestrator.spice.supervisor import Answers
 from orchestrator.variation.loaded import Question
 
 
@@ -58,6 +58,8 @@ class Tolerance:
 
 
 OF_THE_SOLVER = Tolerance(2e-3, 2e-5)
+OF_ANOTHER_START = Tolerance(2e-2, 5e-3)
+"""Wide enough for all that `bypass` makes of another first guess, but not for another state."""
 OF_ROUNDING = Tolerance(1e-4, 2e-6)
 """Fine enough to show one alteration among many that had no effect."""
 
@@ -65,9 +67,8 @@ OF_ROUNDING = Tolerance(1e-4, 2e-6)
 class Comparer:
     """Holds other results against those of an assembly's own deck, loaded afresh."""
 
-    def __init__(self, assembly: Assembly, simulator: Supervisor, timeout: float) -> None:
-        self.assembly, self.program = assembly, assembly.program
-        self.simulator, self.timeout = simulator, timeout
+    def __init__(self, assembly: Assembly, passes: Passes) -> None:
+        self.assembly, self.program, self.passes = assembly, assembly.program, passes
         self._reloaded: dict[bytes, Observed] = {}
 
     def reloaded(self, point: Floats) -> Observed:
@@ -76,8 +77,19 @@ class Comparer:
         return self._reloaded[point.tobytes()]
 
     def run(self, job: Job, row: Floats) -> Answers:
-        steady = job._replace(deck=without_noise(job.deck))
-        return run_once(self.simulator, steady, row, self.timeout)
+        return self.passes.run(_steady(job), row)[0]
+
+    def foresee(self, job: Job, *rows: Floats) -> None:
+        """That the job will be run on these rows, in turn if they are several."""
+        self.passes.foresee(_steady(job), *rows)
+
+    def foresee_reloads(self, points: Iterable[Floats]) -> None:
+        for point in points:
+            self.foresee(self.program.reloading(), self.row_at(point))
+
+    def row_at(self, point: Floats) -> Floats:
+        row: Floats = self.program.formula(point[None])[0]
+        return row
 
     def loaded(self, questions: Sequence[Question], row: Floats) -> list[float | None]:
         """What ngspice loads from our deck."""
@@ -89,7 +101,12 @@ class Comparer:
         return answers_to(questions, printed)
 
     def observe(self, job: Job, point: Floats) -> Observed:
-        return self.observed(self.run(job, self.program.formula(point[None])), job.stages)
+        return self.observed_in_turn(job, [point])[0]
+
+    def observed_in_turn(self, job: Job, points: Sequence[Floats]) -> list[Observed]:
+        """In one simulator, so that what a sample leaves behind shows in the next."""
+        answers = self.passes.run(_steady(job), *map(self.row_at, points))
+        return [self.observed(each, job.stages) for each in answers]
 
     def observed(self, answers: Answers, stages: tuple[Stage, ...]) -> Observed:
         if answers.failures:
@@ -113,7 +130,9 @@ class Comparer:
         if differing and len(point):
             # A latch at its tipping point, or an oscillator's last phase, turns on rounding alone.
             nudge = 1e-9 * np.random.default_rng(0).standard_normal(len(point))
-            for nearby in (point + nudge, point - nudge, point + 1e3 * nudge):
+            around = (point + nudge, point - nudge, point + 1e3 * nudge)
+            self.foresee_reloads(around)
+            for nearby in around:
                 differing -= self._differing(ours, self.reloaded(nearby), tolerance)
         if None in differing:
             return Disagreement()
@@ -140,3 +159,7 @@ class Comparer:
             if np.isnan(first) != np.isnan(second) or abs(first - second) > slack:
                 differing.add(key)
         return differing
+
+
+def _steady(job: Job) -> Job:
+    return job._replace(deck=without_noise(job.deck))

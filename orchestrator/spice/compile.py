@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from orchestrator.arrays import Floats
 from orchestrator.control.sample import as_variables
 from orchestrator.errors import InputError, nearest_or_all
 from orchestrator.files.cache import digest, recall, remember
-from orchestrator.model import WITH_FILES, Description
+from orchestrator.model import QUIETLY, WITH_FILES, Description, Proving
 from orchestrator.netlist.reader import Deck
 from orchestrator.pdk.names import with_plain_names
 from orchestrator.spice.assemble import Assembler, Assembly
@@ -24,12 +25,14 @@ from orchestrator.spice.effects import idle_warnings, prove_devices
 from orchestrator.spice.loading import Loaded, load
 from orchestrator.spice.model import SpiceModel
 from orchestrator.spice.osdi import modules_used, require_modules
+from orchestrator.spice.passes import Passes, Rerun
 from orchestrator.spice.phase import phase_warnings
 from orchestrator.spice.physical import positive_quantities, unphysical_warnings
 from orchestrator.spice.program import Engine, Program
-from orchestrator.spice.proof import Proof, choose_engine
+from orchestrator.spice.proof import Proof, choose_engine, foresee_engine
 from orchestrator.spice.reference import Reference, quirks_of
 from orchestrator.spice.supervisor import MissingSimulatorError, Supervisor
+from orchestrator.spice.template import deck_text
 from orchestrator.study import Corner, Study
 from orchestrator.variation.conditions import top_scope
 from orchestrator.variation.formula import Value, variables_of
@@ -40,6 +43,7 @@ from orchestrator.variation.vary import vary
 ENGINES = ("auto", "reload", "batch")
 NOMINAL_TIMEOUT = 600.0
 
+_LONG_SECONDS = 1.0
 _PLACEHOLDER = (
     "the spread is a placeholder that `init` made up, so no yield from it means anything; put your "
     "own figures under `variation`"
@@ -47,7 +51,9 @@ _PLACEHOLDER = (
 _SLOW = "every sample starts ngspice anew, which is slow"
 
 
-def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "auto") -> SpiceModel:
+def compile_deck(
+    study: Study, corner: Corner | None = None, *, engine: str = "auto", proving: Proving = QUIETLY
+) -> SpiceModel:
     """The study's deck at one corner, on the fastest engine that is shown to be right.
 
     Raises `MoreCornersError` if the deck steps through conditions that the corner leaves open.
@@ -64,28 +70,38 @@ def compile_deck(study: Study, corner: Corner | None = None, *, engine: str = "a
             if stored := recall("circuits", key):
                 return SpiceModel.from_json(stored)
             require_modules(modules_used(loaded.deck), loaded.deck, simulator.kind)
-            model = _compile(loaded, study, engine, simulator).with_warnings(*warnings)
+            with closing(Passes(simulator, study.timeout or NOMINAL_TIMEOUT, proving)) as passes:
+                model = _compile(loaded, study, engine, passes).with_warnings(*warnings)
     except RecursionError:
         raise InputError(f"the deck's {TOO_DEEP}", study.place("circuit")) from None
     remember("circuits", key, model.to_json())
     return model
 
 
-def draft_model(loaded: Loaded, study: Study) -> SpiceModel:
-    """A model that has not been proven, for a first look at a deck."""
+def first_look(loaded: Loaded, study: Study, proving: Proving = QUIETLY) -> dict[str, Floats]:
+    """Each metric of a deck that is not proven: nominally, at one draw, and at its mirror image."""
     timeout = study.timeout or NOMINAL_TIMEOUT
     simulator, _ = _simulator(loaded.deck, "auto")
-    with closing(simulator):
+    with closing(simulator), closing(Passes(simulator, timeout, proving)) as passes:
         require_modules(modules_used(loaded.deck), loaded.deck, simulator.kind)
         scope, parameters, drawn = _top_scope(loaded, study, simulator, timeout)
         with closing(
             Proof(loaded.given, study, parameters | drawn, simulator.kind, timeout)
         ) as proof:
             top = vary(loaded.deck, scope, study, loaded.corner, proof.nominal).top
-            assembly = Assembler(loaded, top, study, simulator, proof.nominal).assemble(prune=True)
+            assembly = Assembler(loaded, top, study, passes, proof.nominal).assemble(prune=True)
         engine: Engine = "batch" if simulator.kind == "batch" else "reload"
         about = _described(loaded, assembly.program, assembly, engine, simulator)
-    return SpiceModel(assembly.program, about, timeout)
+        model, job = SpiceModel(assembly.program, about, timeout), assembly.program.reloading()
+        draws = np.random.default_rng(0).standard_normal(len(about.variables))
+        points = np.outer([0, 1.5, -1.5], draws)
+        rows = model.program.formula(points)
+        for row in rows:
+            passes.foresee(job, row)
+        for row in rows:
+            passes.run(job, row)
+        values = [model.solved_by(Rerun(passes), point[None])[0].values[0] for point in points]
+    return dict(zip(about.metrics, np.transpose(values), strict=True))
 
 
 def _simulator(deck: Deck, engine: str) -> tuple[Supervisor, list[str]]:
@@ -113,17 +129,19 @@ def _top_scope(
     return scope, parameters, as_variables(loaded.reading.draws, scope)
 
 
-def _compile(loaded: Loaded, study: Study, engine: str, simulator: Supervisor) -> SpiceModel:
-    deck, timeout = loaded.deck, study.timeout or NOMINAL_TIMEOUT
+def _compile(loaded: Loaded, study: Study, engine: str, passes: Passes) -> SpiceModel:
+    deck, simulator, timeout = loaded.deck, passes.simulator, passes.timeout
     scope, parameters, drawn = _top_scope(loaded, study, simulator, timeout)
     own = [variable.name for value in parameters.values() for variable in variables_of(value)]
     of_block = [variable.name for value in drawn.values() for variable in variables_of(value)]
     with closing(Proof(loaded.given, study, parameters | drawn, simulator.kind, timeout)) as proof:
+        proof.begin(passes)
         varied = vary(deck, scope, study, loaded.corner, proof.nominal)
-        assembler = Assembler(loaded, varied.top, study, simulator, proof.nominal)
+        assembler = Assembler(loaded, varied.top, study, passes, proof.nominal)
         for prune in (True, False):  # if pruning changes the answer, leave more to ngspice
             assembly = assembler.assemble(prune=prune)
-            comparer = Comparer(_as_written(assembly), simulator, timeout)
+            comparer = Comparer(_as_written(assembly), passes)
+            foresee_engine(Comparer(assembly, passes), engine)
             if prune:
                 prove_devices(comparer, proof.nominal, {*scope.draws.sites, *own, *of_block})
             notes, error = proof.of_deck(comparer, scope.draws.sites)
@@ -131,12 +149,15 @@ def _compile(loaded: Loaded, study: Study, engine: str, simulator: Supervisor) -
                 break
         if error:
             raise error
+        if study.solver.warm_start:
+            warm = Comparer(_as_written(assembly, is_warm=True), passes)
+            proof.of_warm_start(comparer, warm, scope.draws.sites)
     if loaded.keeps_block and loaded.reading.script.readouts:
         circuit = loaded.for_its_block(study)
         with closing(Proof(circuit, study, parameters, simulator.kind, timeout)) as plain:
             notes += prove_block(loaded.reading, plain.nominal, comparer, of_block)
     if comparer.assembly is not assembly:
-        comparer = Comparer(assembly, simulator, timeout)
+        comparer = Comparer(assembly, passes)
     notes += [
         *idle_warnings(comparer, {*scope.draws.sites, *own, *of_block}, own),
         *phase_warnings(comparer),
@@ -157,7 +178,7 @@ def _compile(loaded: Loaded, study: Study, engine: str, simulator: Supervisor) -
     drawn_in = {name: site.place.file for name, site in scope.draws.sites.items()}
     variables = with_plain_names(about.variables, drawn_in)
     about = replace(about, variables=variables, warnings=tuple(dict.fromkeys(warnings)))
-    return _measured(SpiceModel(program, about, timeout), study)
+    return _measured(SpiceModel(program, about, timeout), study, passes)
 
 
 def _described(
@@ -179,23 +200,30 @@ def _described(
     )
 
 
-def _as_written(assembly: Assembly) -> Assembly:
-    """Without what a lopsided tolerance adds to the nominal values, which the deck knows not of."""
+def _as_written(assembly: Assembly, *, is_warm: bool = False) -> Assembly:
+    """Without what the deck knows not of: a warm start, and what a lopsided tolerance adds."""
     program = replace(assembly.program, formula=assembly.program.formula.without_offsets())
+    program = program if is_warm else replace(program, deck=deck_text(assembly.lines))
     return assembly if program == assembly.program else replace(assembly, program=program)
 
 
-def _measured(model: SpiceModel, study: Study) -> SpiceModel:
+def _measured(model: SpiceModel, study: Study, passes: Passes) -> SpiceModel:
     """The model with its nominal values, its cost and its time limit filled in."""
     origin = np.zeros((1, len(model.about.variables)))
-    count, seconds = 1, math.inf
-    for _ in range(3):  # the first pays for starting and loading
-        start = time.perf_counter()
-        rows, options = model.solved(np.repeat(origin, count, axis=0))
-        seconds = min(seconds, (time.perf_counter() - start) / count)
-        if seconds > 1:
-            break
-        count = min(40, math.ceil(0.005 / seconds))
+    program = model.program
+    job = program.in_place() if model.about.engine == "in-place" else program.reloading()
+    made = passes.made(job, program.nominal_row())
+    if made and made.seconds > _LONG_SECONDS:
+        (rows, options), seconds = model.solved_by(Rerun(passes), origin), made.seconds
+    else:
+        count, seconds = 1, math.inf
+        for _ in range(3):  # the first pays for starting and loading
+            start = time.perf_counter()
+            rows, options = model.solved(np.repeat(origin, count, axis=0))
+            seconds = min(seconds, (time.perf_counter() - start) / count)
+            if seconds > _LONG_SECONDS:
+                break
+            count = min(40, math.ceil(0.005 / seconds))
     values = [None if np.isnan(value) else value for value in rows.values[0].tolist()]
     model.about = replace(
         model.about,

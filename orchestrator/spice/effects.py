@@ -59,6 +59,8 @@ def idle_warnings(comparer: Comparer, others: Collection[str], own: Collection[s
     if all(comparer.reloaded(point) == nominal for point in far_points(program)):
         return [*warnings, "the variation moves no metric and no node voltage"]
     trials = list(_trials(comparer, others, own))[:_MOST_TRIALS]
+    for _, row in trials:
+        comparer.foresee(program.reloading(), row)
     if trials:
         still = _response(comparer, program.nominal_row()[0])
         warnings += [

@@ -73,8 +73,10 @@ class SpiceModel:
     ) -> tuple[Rows, dict[int, str]]:
         """The rows and, for those that had to be solved again, the options that they needed."""
         with self._pool.simulator() as simulator:
-            simulator = simulator if seen is None else Recorder(simulator, seen)
-            answers, notes, retries = self._solve(simulator, self.program.formula(points))
+            return self.solved_by(simulator if seen is None else Recorder(simulator, seen), points)
+
+    def solved_by(self, simulator: Supervisor, points: Floats) -> tuple[Rows, dict[int, str]]:
+        answers, notes, retries = self._solve(simulator, self.program.formula(points))
         notes |= {row: f"solved with `{it.options}` after{it.cause}" for row, it in retries.items()}
         values = answers.values[:, self.program.metrics]
         values[~np.isfinite(values)] = np.nan

@@ -25,8 +25,12 @@ def phase_warnings(comparer: Comparer) -> list[str]:
         return []
     count = len(comparer.program.formula.variables)
     far = _SCALE * np.random.default_rng(0).standard_normal((_TRIALS if count else 0, count))
+    points = (np.zeros(count), *far, *-far)
+    comparer.foresee_reloads(points)
+    for point in points:
+        comparer.foresee(continuous, comparer.row_at(point))
     jumps = []
-    for point in (np.zeros(count), *far, *-far):
+    for point in points:
         ours, other = comparer.reloaded(point), comparer.observe(continuous, point)
         for name in comparer.assembly.metrics:
             wrapped, whole = (each.get(Reading(name), math.nan) for each in (ours, other))

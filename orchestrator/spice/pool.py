@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
+from orchestrator.errors import SimulationError
 from orchestrator.spice.supervisor import Kind, Supervisor
 
 
@@ -18,11 +19,14 @@ class Pool:
         self._lock = threading.Lock()
         self._all: list[Supervisor] = []
         self._idle: list[Supervisor] = []
+        self._has_ended = False
         weakref.finalize(self, _close, self._all)
 
     @contextmanager
     def simulator(self) -> Iterator[Supervisor]:
         with self._lock:
+            if self._has_ended:
+                raise SimulationError("the simulator was stopped")
             if not self._idle:
                 self._all.append(Supervisor(self.kind, self._settings))
                 self._idle.append(self._all[-1])
@@ -36,9 +40,10 @@ class Pool:
             if simulator in self._all:
                 self._idle.append(simulator)
 
-    def close(self) -> None:
-        """End them all. Later calls start new ones."""
+    def close(self, *, for_good: bool = False) -> None:
+        """End them all. Unless that is for good, later calls start new ones."""
         with self._lock:
+            self._has_ended |= for_good
             self._idle.clear()
             _close(self._all)
 

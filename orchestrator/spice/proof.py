@@ -6,10 +6,10 @@ with both signs and no two cancel by design.
 """
 
 import re
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
 from math import isclose
 from typing import get_args
@@ -24,6 +24,7 @@ from orchestrator.netlist.dialect import has_pspice_functions
 from orchestrator.netlist.reader import Deck
 from orchestrator.spice.assemble import Assembly
 from orchestrator.spice.comparison import (
+    OF_ANOTHER_START,
     OF_ROUNDING,
     OF_THE_SOLVER,
     Comparer,
@@ -32,6 +33,7 @@ from orchestrator.spice.comparison import (
     Reading,
 )
 from orchestrator.spice.nominal import nominal_error
+from orchestrator.spice.passes import Passes
 from orchestrator.spice.program import Engine, Program
 from orchestrator.spice.reference import Reference
 from orchestrator.spice.remarks import remarks_on
@@ -66,20 +68,28 @@ class Proof:
             for reference in self._references:
                 stack.enter_context(closing(reference))
 
+    def begin(self, passes: Passes) -> None:
+        """A PDK takes ngspice seconds to read, which it can spend while our deck is assembled."""
+        for reference in self._references:
+            passes.begin(reference, reference.load, passes=0)
+
     def of_deck(
         self, comparer: Comparer, sites: Mapping[str, Site]
     ) -> tuple[list[str], InputError | None]:
         """Warnings, or how our deck differs. `sites` are those of the deck's own draws."""
-        program = comparer.program
-        tilt = np.array(
-            [
-                self._tilt(sites[v.name].place) if v.name in sites else self._by_name.get(v.name, 0)
-                for v in program.formula.variables
-            ]
-        )
-        points = [side * tilt for side in (_SIDES if tilt.any() else _SIDES[:1])]
-        rows = [program.formula(point[None])[0] for point in points]
-        answers = self._run_beside(comparer, points, rows)
+        program, passes = comparer.program, comparer.passes
+        points = self._points(program, sites)
+        rows = list(map(comparer.row_at, points))
+        runs = {
+            (reference, program.stages, row.tobytes()): partial(reference.run, program.stages, row)
+            for reference, row in zip(self._references, rows, strict=False)
+        }
+        for key, run in runs.items():
+            passes.begin(key, run)
+        comparer.foresee_reloads(everywhere := (*points, *far_points(program)))
+        for point in everywhere:  # they also show how far each metric can move
+            comparer.reloaded(point)
+        answers = [passes.finish(key, run) for key, run in runs.items()]
         if answers[0].failures:
             raise nominal_error(answers[0], self.nominal.lines, self.deck.place)
         nominal = comparer.reloaded(points[0])
@@ -93,22 +103,27 @@ class Proof:
                 return [], _blame(what, comparer, reference, row, self.deck)
         return [*warnings, *_measure_warnings(comparer.assembly, nominal, answers[0])], None
 
-    def _run_beside(
-        self, comparer: Comparer, points: Sequence[Floats], rows: Sequence[Floats]
-    ) -> list[Answers]:
-        """The references' answers, while our own deck is simulated at the same points."""
-        with ThreadPoolExecutor(len(rows)) as threads:
-            running = [
-                threads.submit(reference.run, comparer.program.stages, row)
-                for reference, row in zip(self._references, rows, strict=False)
+    def of_warm_start(self, cold: Comparer, warm: Comparer, sites: Mapping[str, Site]) -> None:
+        """Raises if the nominal voltages, as a first guess, lead to another solution."""
+        warm.foresee_reloads(points := self._points(cold.program, sites))
+        for point in points:
+            if cold.reloaded(point) and (
+                what := cold.difference(point, warm.reloaded(point), OF_ANOTHER_START)
+            ):
+                raise InputError(
+                    f"`warm_start` changes {what}: the circuit has more than one state, or is "
+                    "solved too loosely. Leave it out",
+                    self._study.place("solver", "warm_start"),
+                )
+
+    def _points(self, program: Program, sites: Mapping[str, Site]) -> list[Floats]:
+        tilt = np.array(
+            [
+                self._tilt(sites[v.name].place) if v.name in sites else self._by_name.get(v.name, 0)
+                for v in program.formula.variables
             ]
-            try:
-                for point in (*points, *far_points(comparer.program)):
-                    comparer.reloaded(point)
-                return [each.result() for each in running]
-            except BaseException:
-                self.close()
-                raise
+        )
+        return [side * tilt for side in (_SIDES if tilt.any() else _SIDES[:1])]
 
     def _tilt(self, place: Place) -> float:
         return self._by_card.get(place, TILTS[0])
@@ -170,10 +185,18 @@ def far_points(program: Program) -> list[Floats]:
     return points if count else []
 
 
+def foresee_engine(comparer: Comparer, engine: str) -> None:
+    """The trial of the in-place engine is the longest chain of passes, so it starts first."""
+    may_alter = engine == "auto" and comparer.passes.simulator.kind == "library"
+    if may_alter and comparer.assembly.alterations.obstacle is None:
+        points = _in_place_points(comparer.program)
+        comparer.foresee(comparer.program.in_place(), *map(comparer.row_at, points))
+
+
 def choose_engine(comparer: Comparer, engine: str) -> tuple[Engine, Program, list[str]]:
     """The fastest engine that agrees with reloading, its program, and why if it is a slow one."""
     program, assembly = comparer.program, comparer.assembly
-    if comparer.simulator.kind == "batch":
+    if comparer.passes.simulator.kind == "batch":
         return "batch", program, []
     if engine == "reload":
         return "reload", program, []
@@ -187,13 +210,16 @@ def choose_engine(comparer: Comparer, engine: str) -> tuple[Engine, Program, lis
     return "reload", program, [f"each sample is loaded afresh, which is slower: {obstacle}"]
 
 
+def _in_place_points(program: Program) -> list[Floats]:
+    """The nominal point comes last, to show that nothing stays behind from the others."""
+    points = (*far_points(program), np.zeros(len(program.formula.variables)))
+    return [point for point in points if not program.formula(point[None])[:, program.choices].any()]
+
+
 def _in_place_difference(comparer: Comparer, program: Program) -> Disagreement | None:
-    job = program.in_place()
-    # The nominal point comes last, to show that nothing stays behind from the others.
-    for point in (*far_points(program), np.zeros(len(program.formula.variables))):
-        if program.formula(point[None])[:, program.choices].any():
-            continue
-        observed = comparer.observe(job, point)
+    comparer.foresee_reloads(points := _in_place_points(program))
+    in_turn = comparer.observed_in_turn(program.in_place(), points)
+    for point, observed in zip(points, in_turn, strict=True):
         if program.early_stop:
             observed = {key: value for key, value in observed.items() if not key.at_end}
         if what := comparer.difference(point, observed, OF_ROUNDING):

@@ -1,6 +1,7 @@
 """ngspice's own reading of the user's deck, which has had only its text repaired."""
 
 import re
+import threading
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from itertools import takewhile
@@ -54,6 +55,8 @@ class Reference:
         self.deck, self.timeout, self._variates = deck, timeout, variates
         self._simulator = Supervisor(kind, deck.settings)
         self._is_set_up = False
+        self._lock = threading.Lock()
+        self._refusal: Answers | None = None
         self.loading: Detail | None = None
         """What the library said as it loaded the deck. The program says it again at each run."""
 
@@ -73,13 +76,19 @@ class Reference:
 
         return [(fixed(card) if "(" in card.text else card.text, card.place) for card in cards]
 
+    def load(self) -> Answers | None:
+        """Have the library read the deck, from any thread. Its answer, if that fails."""
+        with self._lock:
+            if self.loading is None and self._simulator.kind == "library":
+                job = Job(self._text, (), resident=True)
+                loaded = run_once(self._simulator, job, np.empty(0), self.timeout)
+                self.loading, self._refusal = loaded.details[0], loaded if loaded.failures else None
+        return self._refusal
+
     def run(self, stages: tuple[Stage, ...], row: Floats) -> Answers:
+        if refusal := self.load():
+            return refusal
         job = Job(self._text, stages, resident=True)
-        if self.loading is None and self._simulator.kind == "library":
-            loaded = run_once(self._simulator, job._replace(stages=()), row, self.timeout)
-            self.loading = loaded.details[0]
-            if loaded.failures:
-                return loaded
         answers = run_once(self._simulator, job, row, self.timeout)
         if answers.failures and self.loading:
             answers.details[0].log[:0] = self.loading.log

@@ -80,7 +80,7 @@ class Supervisor:
 
     def __init__(self, kind: Kind, settings: tuple[str, ...]) -> None:
         check_settings(settings)
-        self.kind, self._settings = kind, settings
+        self.kind, self.settings = kind, settings
         self._child: _Child | None = None
         self._closed = False
         self._lock = threading.Lock()
@@ -91,7 +91,7 @@ class Supervisor:
 
     def run(self, job: Job, rows: Floats, timeout: float) -> Answers:
         """The job on each row, none of which may take longer than `timeout` seconds."""
-        job = job._replace(clearing=clearing(job.stages, self._settings))
+        job = job._replace(clearing=clearing(job.stages, self.settings))
         check_job(job, rows.shape[1])
         reads = sum(stage.reads for stage in job.stages)
         answers = Answers(np.full((len(rows), reads), np.nan))
@@ -128,7 +128,7 @@ class Supervisor:
             with self._lock:
                 if self._closed:
                     raise SimulationError("the simulator was stopped")
-                child = self._child = self._child or _Child(self.kind, self._settings)
+                child = self._child = self._child or _Child(self.kind, self.settings)
             if child.is_ready():
                 return child
             status = self._discard()

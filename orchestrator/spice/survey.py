@@ -8,7 +8,7 @@ else the section with `_mm` or `_mismatch` after its name is taken.
 import math
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -22,12 +22,13 @@ from orchestrator.control.outputs import as_name
 from orchestrator.control.reading import top_level_nodes
 from orchestrator.control.syntax import argument, written_by
 from orchestrator.errors import InputError
+from orchestrator.model import QUIETLY, Proving
 from orchestrator.netlist.calls import RANDOM_CALL
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.control import ANALYSES, SHOWS
 from orchestrator.netlist.hierarchy import definitions
 from orchestrator.netlist.reader import Deck, read_deck
-from orchestrator.spice.compile import draft_model
+from orchestrator.spice.compile import first_look
 from orchestrator.spice.loading import Loaded, load
 from orchestrator.study import Corner, Study
 from orchestrator.variation.bins import declared_model
@@ -183,7 +184,14 @@ def _in_macromodel(instance: Instance, own_file: str) -> bool:
     return bool(letters & set("efghba")) or is_foreign or _in_macromodel(instance.parent, own_file)
 
 
-def candidates(study: Study) -> tuple[list[str], list[ShownMetric]]:
+def only_measures(study: Study) -> bool:
+    """Whether the deck has a `meas` and shows nothing, which leaves no metric to be chosen."""
+    loaded = _first_corner(study)
+    cards = (*loaded.deck.cards, *loaded.deck.control)
+    return not loaded.reading.script.shown and any(c.head in (".meas", "meas") for c in cards)
+
+
+def candidates(study: Study, proving: Proving = QUIETLY) -> tuple[list[str], list[ShownMetric]]:
     """The metrics that the deck measures, and further ones that vary among what it shows.
 
     Where it measures and shows nothing that varies, they are its nodes.
@@ -208,10 +216,7 @@ def candidates(study: Study) -> tuple[list[str], list[ShownMetric]]:
         reading=replace(loaded.reading, script=everything),
         deck=replace(loaded.deck, control=commands),
     )
-    with closing(draft_model(loaded, study)) as model:
-        draws = np.random.default_rng(0).standard_normal(len(model.about.variables))
-        rows = model.simulate(np.outer([0, 1.5, -1.5], draws)).values
-        values = dict(zip(model.about.metrics, rows.T, strict=True))
+    values = first_look(loaded, study, proving)
     derived = {f"sy_{how}_{name}" for name in shown for how in _REDUCTIONS}
     always = {n for n in shown if script.prominence.get(n) == Prominence.ALWAYS}
     measured = [n for n in values if n not in derived and (n not in shown or n in always)]

@@ -5,15 +5,17 @@ Building needs PySpice and ngspice. A worker that only restores a gate model imp
 
 from typing import Any
 
-from orchestrator.model import Model
+from orchestrator.model import QUIETLY, Model, Proving
 from orchestrator.study import Corner, Study
 
 
-def build_model(study: Study, corner: Corner | None = None, *, engine: str = "auto") -> Model:
+def build_model(
+    study: Study, corner: Corner | None = None, *, engine: str = "auto", proving: Proving = QUIETLY
+) -> Model:
     """The study's logic in static CMOS, at the fidelity that it asks for."""
     from orchestrator.circuits.iscas.build import build
 
-    return build(study, corner or Corner(), engine)
+    return build(study, corner or Corner(), engine, proving)
 
 
 def restore_model(data: dict[str, Any]) -> Model:

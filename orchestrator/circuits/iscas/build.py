@@ -19,21 +19,22 @@ from orchestrator.circuits.iscas.variation import (
 )
 from orchestrator.errors import InputError
 from orchestrator.files.cache import digest
-from orchestrator.model import Description, Model
+from orchestrator.model import QUIETLY, Description, Model, Proving
 from orchestrator.study import Corner, Study
 
 POOR_FIT = 0.10
 _ROOM_TEMPERATURE = 27.0
 
 
-def build(study: Study, corner: Corner, engine: str) -> Model:
+def build(study: Study, corner: Corner, engine: str, proving: Proving = QUIETLY) -> Model:
     block = read_block(study, corner)
     if block.design.delay and longest_effort(block.network) <= 0:
         cause = "no path leads from an input through a gate to an output; set 'delay: false'"
         raise InputError(cause, study.place("circuit", "netlist"))
     study = grouped_by_gate(with_default(study), block.network)
-    builder = build_transistor_model if block.design.fidelity == "transistor" else _gate_model
-    return builder(study, corner, block, engine)
+    if block.design.fidelity == "transistor":
+        return build_transistor_model(study, corner, block, engine, proving)
+    return _gate_model(study, corner, block, engine)
 
 
 def _gate_model(study: Study, corner: Corner, block: Block, engine: str) -> Model:

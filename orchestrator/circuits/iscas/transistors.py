@@ -10,6 +10,7 @@ from orchestrator.circuits.iscas.deck import Stimulus, network_deck
 from orchestrator.circuits.iscas.options import Block
 from orchestrator.circuits.iscas.transitions import longest_effort, slowest_transitions
 from orchestrator.errors import InputError, SimulationError
+from orchestrator.model import QUIETLY, Proving
 from orchestrator.spice import SpiceModel, compile_deck
 from orchestrator.study import Corner, Netlist, Study
 
@@ -18,7 +19,9 @@ _TIME_PER_EFFORT = 1.0
 _NEARLY_LONGEST = 0.9
 
 
-def build_transistor_model(study: Study, corner: Corner, block: Block, engine: str) -> SpiceModel:
+def build_transistor_model(
+    study: Study, corner: Corner, block: Block, engine: str, proving: Proving = QUIETLY
+) -> SpiceModel:
     """The netlist compiled, and shown to compute what the file's gates do."""
     stimulus, warnings = _stimulus(study, block)
     text, metrics = network_deck(block, stimulus)
@@ -26,7 +29,7 @@ def build_transistor_model(study: Study, corner: Corner, block: Block, engine: s
         if name.lower() in (*metrics, "delay"):
             raise InputError(f"'{name}' is a metric already", study.place("metrics", name))
     study = study.revised(circuit=Netlist(text=text), metrics=metrics | study.metrics)
-    model = compile_deck(study, corner, engine=engine).with_warnings(*warnings)
+    model = compile_deck(study, corner, engine=engine, proving=proving).with_warnings(*warnings)
     try:
         if study.analysis is None:
             _check_logic(model, block, stimulus)
