@@ -20,6 +20,8 @@ lint: $(READY)
 
 bench: install
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.lumps $(ARGS)
+	$(BIN)/python -m benchmarks.waiting $(ARGS)
 
 # The main job, its export and a lost Dask worker, on the lowest versions that pyproject.toml allows.
 FLOORS := build/floors

@@ -10,14 +10,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from ctypes.util import find_library
 from pathlib import Path
 
 import orchestrator
-from benchmarks.decks import Case, cases
+from benchmarks.decks import NAMES, READ_PATH, Case, case_of, untuned_read_path
 from orchestrator.display.console import make_console, table
 from orchestrator.spice.supervisor import candidates
+from orchestrator.study import Study
 
 PEERS = {"spicelib": "spicelib==1.6.4", "sedes": "sedes==0.1.10"}
 PEER_ENVIRONMENT = Path(__file__).parents[1] / "build" / "peers"
@@ -41,28 +43,35 @@ def per_sample(run: Callable[[int], object], seconds: float, repeats: int) -> fl
     return (min(timed(few + more) for _ in range(repeats)) - short) / more
 
 
-def ours(case: Case, **solver: bool) -> Callable[[int], object]:
-    study = case.study.revised(solver=solver)
-
+def ours(study: Study, engine: str = "auto") -> Callable[[int], object]:
     def run(count: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            summary = orchestrator.run(study, folder, samples=count, jobs=1).summary
-        assert summary.engine == "in-place" and not summary.errors
+            summary = orchestrator.run(study, folder, samples=count, jobs=1, engine=engine).summary
+        assert summary.engine == ("in-place" if engine == "auto" else engine) and not summary.errors
 
     return run
 
 
-def in_a_loop(case: Case, *commands: str) -> Callable[[int], object]:
+def bare(case: Case) -> Callable[[int], object]:
+    return _in_a_loop(case.bare_cards, case.analyses, len(case.analyses))
+
+
+def by_hand(case: Case) -> Callable[[int], object]:
+    return _in_a_loop(case.cards, ("reset", *case.by_hand, "print x"), len(case.analyses))
+
+
+def _in_a_loop(cards: str, commands: Sequence[str], analyses: int) -> Callable[[int], object]:
     """A `.control` loop in one ngspice process."""
 
     def run(count: int) -> None:
         loop = ["set num_threads=1", f"repeat {count}", *commands, "destroy all", "end", "quit"]
         with tempfile.TemporaryDirectory() as folder:
             deck = Path(folder, "loop.cir")
-            deck.write_text("\n".join([case.cards, ".control", *loop, ".endc", ".end\n"]))
+            deck.write_text("\n".join([cards, ".control", *loop, ".endc", ".end\n"]))
             command = [*candidates("batch"), "-b", deck]
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-        assert done.stdout.count("No. of Data Rows") == count
+        assert done.stdout.count("No. of Data Rows") == count * analyses
+        assert "print x" not in commands or done.stdout.count("\nx = ") == count
 
     return run
 
@@ -76,7 +85,9 @@ def peer(tool: str, case: Case, count: int) -> float:
     library = os.environ.get("SPICEYIELD_LIBNGSPICE") or find_library("ngspice") or ""
     with tempfile.TemporaryDirectory() as folder:
         deck = Path(folder, "deck.cir")
-        deck.write_text(f"{case.cards}\n.{case.analysis}\n.end\n")
+        # Both tools read what the deck's last analysis leaves, so a block is followed by one more.
+        block = [".control", *case.by_hand, ".endc"] * (len(case.analyses) > 1)
+        deck.write_text("\n".join([case.cards, *block, f".{case.analyses[0]}", ".end\n"]))
         Path(folder, ".spiceinit").write_text("set num_threads=1\n")
         command = [python, Path(__file__).with_name("peers.py"), tool, deck, str(count)]
         environment = os.environ | {"NGSPICE_LIBRARY_PATH": _full_path(library)}
@@ -88,37 +99,47 @@ def _full_path(library: str) -> str:
     return library if os.sep in library or not found else str(found[0])
 
 
+@contextmanager
+def one_core() -> Iterator[None]:
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def costs_of(case: Case, *, quick: bool) -> dict[str, float]:
+    ways = {"spiceyield": ours(case.study), "bare analysis": bare(case), "loop": by_hand(case)}
+    if case.name == READ_PATH:
+        ways["untuned, or reloaded"] = ours(untuned_read_path())
+    else:
+        ways["untuned, or reloaded"] = ours(case.study, "reload")
+    costs = {way: per_sample(run, *((1.0, 1) if quick else (2.0, 2))) for way, run in ways.items()}
+    count = 3 if "sky130" in case.name else 30
+    return costs | {tool: peer(tool, case, count) for tool in PEERS if not quick}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="shorter runs, and no other tools")
-    quick = parser.parse_args().quick
-    seconds, repeats = (1.0, 1) if quick else (3.0, 2)
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    columns: dict[str, dict[str, float]] = {}
-    for case in cases():
-        ways = {
-            "spiceyield": ours(case),
-            "bare analysis": in_a_loop(case, case.analysis),
-            "hand-written loop": in_a_loop(case, "reset", case.analysis, *case.measures, "print x"),
-            "spiceyield, warm start": ours(case, warm_start=True),
-        }
-        if case.analysis.startswith("tran"):
-            ways["spiceyield, whole transient"] = ours(case, stop_when_measured=False)
-        costs = {name: per_sample(run, seconds, repeats) for name, run in ways.items()}
-        count = 4 if "sky130" in case.name else 30
-        columns[case.name] = costs | {tool: peer(tool, case, count) for tool in PEERS if not quick}
+    parser.add_argument("--only", nargs="+", choices=NAMES, default=NAMES, metavar="DECK")
+    arguments = parser.parse_args()
+    with one_core():
+        found = {name: costs_of(case_of(name), quick=arguments.quick) for name in arguments.only}
 
     def cell(costs: dict[str, float], way: str) -> str:
-        if way not in costs:
-            return ""
-        return f"{costs[way] * 1e3:.3g} ms ({costs[way] / costs['spiceyield']:,.2f}×)"
+        ratio = f" ({costs[way] / costs['spiceyield']:,.2f}×)" * (way != "spiceyield")
+        return f"{costs[way] * 1e3:.3g}{ratio}"
 
-    ways = dict.fromkeys(way for costs in columns.values() for way in costs)
-    rows = [[way, *(cell(costs, way) for costs in columns.values())] for way in ways]
+    ways = list(next(iter(found.values())))
+    rows = [[name, *(cell(costs, way) for way in ways)] for name, costs in found.items()]
     console = make_console()
-    console.width = max(console.width, 130)
-    console.print(table(("one more sample", *columns), rows))
+    console.width = max(console.width, 140)
+    console.print(table(("ms for one more sample", *ways), rows))
 
 
 if __name__ == "__main__":
