@@ -10,7 +10,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from orchestrator.display.console import duration, make_console, percent, say
+from orchestrator.display.console import duration, make_console, percent, placed_from_here, say
 from orchestrator.sampling.progress import Listener, Progress
 
 FIRST_LINE_SECONDS = 2.0
@@ -26,7 +26,8 @@ def describe(progress: Progress, seconds: float | None = None) -> str:
         rate = progress.simulated / seconds
         words.append(f"{rate:,.0f}/s" if rate >= 100 else f"{rate:.3g}/s")
         if progress.done < progress.budget:
-            words.append(f"{duration((progress.budget - progress.done) / rate)} left")
+            bound = "at most " * (progress.running_yield is None)  # as for a method that adapts
+            words.append(f"{bound}{duration((progress.budget - progress.done) / rate)} left")
     if progress.running_yield is not None:
         words.append(f"yield {percent(progress.running_yield)}")
     return ", ".join(words)
@@ -87,7 +88,7 @@ class Terminal(Listener):
     def warning(self, text: str) -> None:
         if text not in self.shown:
             self.shown.add(text)
-            say(self._console, f"warning: {text}", "yellow")
+            say(self._console, f"warning: {placed_from_here(text)}", "yellow")
 
 
 @contextlib.contextmanager

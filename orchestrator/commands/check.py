@@ -126,8 +126,9 @@ def _target_warnings(study: Study, budget: int) -> Iterator[str]:
     target = None if study.method.adaptive else study.target
     # With no failure at all, the exact interval still reaches to about 3.7 / samples.
     if target is not None and 3.69 / budget > target.failure:
+        needed = float(f"{3.7 / target.failure:.2g}")
         yield (
             f"{counted(budget, 'sample')} cannot show a failure probability below "
-            f"{probability(target.failure)}; that takes about {3.7 / target.failure:,.0f}, "
+            f"{probability(target.failure)}; that takes about {needed:,.0f}, "
             "or `method: high-sigma`"
         )

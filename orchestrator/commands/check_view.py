@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from orchestrator.commands.check import Check
 from orchestrator.commands.tune import SAFE_SHIFT, Tuning
 from orchestrator.display.blocks import Block, Grid, Line, Row, files_read
-from orchestrator.display.console import by_level, counted, duration, quantity
+from orchestrator.display.console import by_level, counted, duration, placed_from_here, quantity
 from orchestrator.display.units import infer_units
 from orchestrator.sampling.judging import meets
 
@@ -23,7 +23,7 @@ def check_blocks(found: Check, *, every: bool = False) -> Iterator[Block]:
             where = f" (corner {corner})" if found.study.corners else ""
             yield Line(f"RMS error of one fitted cell{where}: {errors}")
     yield from files_read(found.files)
-    yield from (Line(str(loop)) for loop in found.loops)
+    yield from (Line(placed_from_here(str(loop))) for loop in found.loops)
     for name, metric in found.study.python_metrics.items():
         yield Line(f"Runs Python for {name}: {metric}", "unsure")
     split = by_level(found.variables)

@@ -15,6 +15,7 @@ from orchestrator.sampling.prepare import (
     require_something_to_sample,
     resolve_study,
 )
+from orchestrator.spice.nominal import NO_KLU
 from orchestrator.study import Study, StudyLike
 
 SETTINGS = ("bypass", "klu", "warm_start")
@@ -39,7 +40,7 @@ class SettingTrial:
 
     settings: tuple[str, ...]
     gain: float | None
-    """How many times as fast a sample is; None if the circuit does not simulate that way."""
+    """How many times as fast a sample is; None if it cannot be simulated that way."""
     shift: float
     """The largest change of any metric in any sample, in units of the metric's σ."""
     metric: str
@@ -146,6 +147,8 @@ def _trial(
     seconds, shifts = np.zeros(2), dict[str, float]()
     try:
         with prepare(_with(plain.study, settings), engine=engine) as prepared:
+            if NO_KLU in prepared.warnings:
+                return SettingTrial(settings, None, 0.0, NO_KLU)
             for corner, model in prepared.models.items():
                 baseline = baselines[corner]
                 values, *taken = _side_by_side(plain.models[corner], model, baseline.points)

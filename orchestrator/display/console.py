@@ -99,15 +99,22 @@ def with_interval(estimate: Estimate, show: Callable[[float], str] = percent) ->
 
 
 def duration(seconds: float) -> str:
-    """`8 s`, `12 min`, `3.5 h`."""
+    """`8 s`, `12 min`, `3.5 h`, `40 days`."""
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 360_000 else f"{seconds / 86_400:,.0f} days"
 
 
 def from_here(path: Path) -> Path:
     """`path` as one would type it: relative, if it is below the current folder."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def placed_from_here(text: str) -> str:
+    """A remark that starts with a file below the current folder, without that folder."""
+    return text.removeprefix(f"{Path.cwd()}/")
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

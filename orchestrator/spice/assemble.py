@@ -117,7 +117,7 @@ class Assembler:
             *self.warnings,
             *notes,
             *overwritten(alters.targets, bench.sequence),
-            *solver_warnings(nominal),
+            *solver_warnings(nominal, wants_klu=study.solver.klu),
         ]
         return Assembly(program, self.slots, metrics, alters, bench, warnings, self.lines)
 

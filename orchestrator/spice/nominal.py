@@ -11,6 +11,8 @@ from orchestrator.spice.protocol import Job, cause_in, started_up
 from orchestrator.spice.supervisor import Answers, Detail, Supervisor
 from orchestrator.spice.template import Lines
 
+NO_KLU = "this ngspice has no KLU, so `klu` does nothing"
+
 _LINE = re.compile(r"(?:on line|line no\.|in line|line) (\d+)", re.IGNORECASE)
 _COMPLAINT = re.compile(r"error|fatal|netlist line", re.IGNORECASE)
 _NOISE = re.compile(
@@ -63,11 +65,11 @@ def nominal_error(answers: Answers, lines: Lines, otherwise: Place) -> SpiceYiel
     return InputError(f"ngspice rejects the deck: {cause}", otherwise)
 
 
-def solver_warnings(detail: Detail) -> list[str]:
+def solver_warnings(detail: Detail, *, wants_klu: bool = False) -> list[str]:
     """What ngspice got past at the nominal point, but should not be trusted."""
     text = "\n".join(detail.log)
     nodes = dict.fromkeys(re.findall(r"singular matrix: +check nodes? (\S+)", text))
-    warnings = []
+    warnings = [NO_KLU] * (wants_klu and "Using KLU" not in text)
     if started_up(detail.log) and nodes:
         warnings.append(
             f"the operating point is not defined at {', '.join(list(nodes)[:4])} "

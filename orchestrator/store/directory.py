@@ -52,7 +52,7 @@ def claim(
         if set_aside is None:
             raise InputError(
                 "this run holds results for another circuit: the deck, its model files, or the "
-                "study's parameters, variation, analysis or metrics have changed since. "
+                "study's parameters, variation, analysis, solver or metrics have changed since. "
                 "Choose another --out, or delete the folder",
                 Place(str(folder)),
             )

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from oracles.decks import BSIM
+from orchestrator.commands.check import check
 from orchestrator.commands.tune import SettingTrial, Tuning, tune
+from orchestrator.spice.nominal import NO_KLU
 
 pytestmark = pytest.mark.ngspice
 
@@ -49,3 +51,13 @@ def test_the_fastest_safe_settings_are_advised():
     ]
     assert Tuning(tuple(trials), 36).solver == {"warm_start": True}
     assert Tuning(tuple(trials[1:2]), 36).solver == {}
+
+
+def test_klu_is_tried_only_where_ngspice_has_it():
+    deck = "* divider\nv1 a 0 1\nr1 a b {agauss(1k,10,1)}\nr2 b 0 1k\n"
+    study = {"circuit": {"text": deck}, "metrics": {"out": "v(b)"}}
+    found = check(study | {"solver": {"klu": True}})
+    has_klu = int(found.corners["nominal"].versions["ngspice"][:2]) >= 42
+    assert found.warnings == (() if has_klu else (NO_KLU,))
+    (trial,) = (each for each in tune(study).trials if each.settings == ("klu",))
+    assert (trial.gain is not None) == has_klu
