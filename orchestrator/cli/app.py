@@ -105,7 +105,7 @@ def _options(
     """Yield estimation for ngspice decks.
 
     Exit status: 0 done; 1 target not shown to be met, or a regression found; 2 bad input;
-    3 nothing could be simulated; 130 interrupted.
+    3 nothing could be simulated; 70 a defect of spiceyield; 130 interrupted.
     """
 
 

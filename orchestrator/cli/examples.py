@@ -18,5 +18,6 @@ def command(
     examples = copy_examples(folder)
     warn(*(f"{path} differs from the example, and was left as it is" for path in examples.kept))
     console = make_console()
-    say(console, f"{counted(len(examples.files), 'example file')} in {folder}. Try:")
+    where = folder.resolve() if folder.name in ("", "..") else folder
+    say(console, f"{counted(len(examples.files), 'example file')} in {where}. Try:")
     say(console, f"  spiceyield run {shlex.quote(str(folder / 'configs' / 'diff_pair.yaml'))}")

@@ -11,7 +11,8 @@ import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.circuits.models import restore_deck
-from orchestrator.display.console import printable
+from orchestrator.display.console import printable, quantity
+from orchestrator.display.units import units_of
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.files.atomic import write_atomic
 from orchestrator.model import Status, Variable
@@ -197,11 +198,13 @@ def _describe(run: Run, corner: str, sample: int, point: Floats, deck: Path) -> 
 
 
 def _stored(run: Run, metrics: dict[str, float | None]) -> Iterator[str]:
+    units = units_of(run)
     for name, value in metrics.items():
-        line = f"  {name}: {'not measured' if value is None else f'{value:.6e}'}"
+        unit = units.get(name, "")
+        line = f"  {name}: {'not measured' if value is None else quantity(value, unit, 7)}"
         if spec := run.study.specs.get(name):
             verb = "meets" if meets(spec, value) else "MISSES"
-            line += f" ({verb} {limits_text(spec.min, spec.max)})"
+            line += f" ({verb} {limits_text(spec.min, spec.max, unit)})"
         yield line
 
 

@@ -176,6 +176,9 @@ class Comparison(Shown):
             return f"Regression: {reason}."
         if not self.trusted:
             return f"Inconclusive: {reason}, but an estimate is not to be trusted."
+        if self.basis == "intervals" and self.base.method != self.new.method:
+            methods = f"{self.base.method} and {self.new.method}"
+            return f"Inconclusive: {reason}. The methods differ ({methods}); use one for both."
         needed = self.samples_needed
         remedy = f"About {needed:,} samples of each revision" if needed else "More samples"
         return f"Inconclusive: {reason}. {remedy} would settle it."

@@ -64,11 +64,17 @@ class Column:
     late: Floats
     shift: float | None
     """What the late stage is known to add, from the nominal runs or from the user."""
+    inferred_unit: str = ""
+    """That of a run's metric. It is only shown: an export of the run states none."""
+
+    @property
+    def shown_unit(self) -> str:
+        return self.unit or self.inferred_unit
 
     def to_json(self) -> Json:
         return {
             "metric": self.metric,
-            "unit": self.unit,
+            "unit": self.shown_unit,
             "corner": self.corner,
             "early_samples": len(self.early),
             "late_samples": len(self.late),

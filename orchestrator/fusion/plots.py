@@ -160,4 +160,4 @@ def _model(fig: Figure, answer: ModelAnswer) -> None:
 
 
 def _named(column: Column) -> str:
-    return f"{column.metric} ({column.unit})" if column.unit else column.metric
+    return f"{column.metric} ({column.shown_unit})" if column.shown_unit else column.metric

@@ -68,7 +68,13 @@ def fuse_model(
     early_inputs = np.tile(late_inputs[0], (len(values), 1))
     early_inputs[:, shared] = values[:, 1:]
     column = Column(
-        response, stages.unit(response), stages.late.corner, values[:, 0], after.values[:, 0], None
+        response,
+        stages.unit(response),
+        stages.late.corner,
+        values[:, 0],
+        after.values[:, 0],
+        None,
+        stages.inferred_unit(response),
     )
     result = fuse_regression(
         early_inputs, column.early, late_inputs, column.late, terms=terms, prior=prior

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from orchestrator.display.units import units_of
 from orchestrator.errors import InputError, some
 from orchestrator.files.fields import is_value, unit_scale
 from orchestrator.files.tables import match_name
@@ -76,6 +77,11 @@ class Stages:
         stated = _unit(self.late, name)
         return stated if stated or _drawn(self.late) else _unit(self.early, name)
 
+    def inferred_unit(self, name: str) -> str:
+        """What the deck of either stage, if it is a run, shows the unit to be."""
+        runs = [(it.run, it.find(name)) for it in (self.late, self.early) if it.run]
+        return next(filter(None, (units_of(run).get(metric) for run, metric in runs)), "")
+
     def column(self, name: str, shift: float | None) -> tuple[Column, int, tuple[str, ...]]:
         """A metric's values in both stages; how many early ones are `repeated`; and warnings."""
         early, late = self.early.measured([name]), self.late.measured([name])
@@ -84,7 +90,9 @@ class Stages:
         if shift is None and nominals[0] is not None and nominals[1] is not None:
             shift = nominals[1] - nominals[0]
         values = factor * early.values[:, 0], late.values[:, 0]
-        column = Column(self.late.find(name), unit, self.late.corner, *values, shift)
+        column = Column(
+            self.late.find(name), unit, self.late.corner, *values, shift, self.inferred_unit(name)
+        )
         return column, int(np.sum(early.rows < self.repeated)), early.warnings + late.warnings
 
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
 from orchestrator.display.blocks import Block, Grid, Line, print_blocks, print_headline
 from orchestrator.display.console import ABSENT, counted, percent, quantity
+from orchestrator.files.fields import unit_scale
 from orchestrator.store.summary import Fused
 
 if TYPE_CHECKING:
@@ -65,7 +67,12 @@ def _mean(answer: Json) -> list[Block]:
     for title, parts in (("mean", means), ("std", [row["std"] for row in means])):
         headers = ["metric", "corner", "late", f"fused {title}", "95% interval", "late alone"]
         rows = [
-            [_named(row), row["corner"] or "", f"{row['late_samples']:,}", *_moment(part)]
+            [
+                _named(row),
+                row["corner"] or "",
+                f"{row['late_samples']:,}",
+                *_moment(part, _form(row)),
+            ]
             for row, part in zip(means, parts, strict=True)
         ]
         grid = Grid([*headers, "prior", "its weight"], rows, left=2)
@@ -77,18 +84,19 @@ def _mean(answer: Json) -> list[Block]:
 
 def _density(answer: Json) -> list[Block]:
     blocks: list[Block] = [Line(f"Fused distribution of {_subject(answer)}")]
+    show = _form(answer)
     rows = [
         [
             f"{100 * row['level']:g}% quantile",
-            quantity(row["estimate"]),
-            _interval(row, quantity),
-            quantity(row["plain"]),
+            show(row["estimate"]),
+            _interval(row, show),
+            show(row["plain"]),
         ]
         for row in answer["quantiles"]
     ]
     if within := answer["yield"]:
         limits = [(sign, within[side]) for sign, side in (("≥", "min"), ("≤", "max"))]
-        stated = ", ".join(f"{sign} {quantity(at)}" for sign, at in limits if at is not None)
+        stated = ", ".join(f"{sign} {show(at)}" for sign, at in limits if at is not None)
         figures = percent(within["estimate"]), _interval(within, percent)
         rows.append([f"yield at {stated}", *figures, percent(within["plain"]["estimate"])])
     blocks.append(Grid(["", "fused", "95% interval", "late alone"], rows))
@@ -96,18 +104,18 @@ def _density(answer: Json) -> list[Block]:
     if answer["moved"] or answer["stretched"] != 1:
         known = "the known shift of " if math.isclose(answer["moved"], answer["shift"] or 0) else ""
         stretch = f" and stretched {answer['stretched']:.3g}×" * (answer["stretched"] != 1)
-        moved = quantity(answer["moved"])
+        moved = show(answer["moved"])
         blocks.append(Line(f"The early samples were first moved by {known}{moved}{stretch}."))
     return blocks
 
 
 def _model(answer: Json) -> list[Block]:
-    fits = ("fused", "plain", "early")
+    fits, show = ("fused", "plain", "early"), _form(answer)
     terms = sorted(answer["coefficients"], key=lambda term: -abs(term["fused"]))
     rows = [
-        ["rms error, held out", *(quantity(answer["error"][fit], digits=3) for fit in fits)],
-        ["intercept", *(quantity(answer["intercept"][fit]) for fit in fits)],
-        *([t["term"], *(quantity(t[fit]) for fit in fits)] for t in terms[:_LARGEST_TERMS]),
+        ["rms error, held out", *(show(answer["error"][fit], digits=3) for fit in fits)],
+        ["intercept", *(show(answer["intercept"][fit]) for fit in fits)],
+        *([t["term"], *(show(t[fit]) for fit in fits)] for t in terms[:_LARGEST_TERMS]),
     ]
     shown = f"The {_LARGEST_TERMS} largest are shown. " * (len(terms) > _LARGEST_TERMS)
     return [
@@ -127,12 +135,12 @@ def _prior_line(answer: Json, size: str) -> Line:
     )
 
 
-def _moment(moment: Json) -> list[str]:
+def _moment(moment: Json, show: Callable[[float], str]) -> list[str]:
     return [
-        quantity(moment["estimate"]),
-        _interval(moment, quantity),
-        quantity(moment["plain"]["estimate"]) if moment["plain"] else ABSENT,
-        quantity(moment["prior"]),
+        show(moment["estimate"]),
+        _interval(moment, show),
+        show(moment["plain"]["estimate"]) if moment["plain"] else ABSENT,
+        show(moment["prior"]),
         _weight(moment),
     ]
 
@@ -148,8 +156,18 @@ def _weight(answer: Json) -> str:
     return f"{answer['prior_weight']:.0%}"
 
 
+def _base_unit(row: Json) -> str:
+    """A unit without a prefix can follow each value. One such as `ns` follows the name."""
+    return str(row["unit"]) if unit_scale(row["unit"]) == 1 else ""
+
+
+def _form(row: Json) -> Callable[..., str]:
+    return partial(quantity, unit=_base_unit(row))
+
+
 def _named(row: Json) -> str:
-    return f"{row['metric']} ({row['unit']})" if row["unit"] else str(row["metric"])
+    apart = row["unit"] and not _base_unit(row)
+    return f"{row['metric']} ({row['unit']})" if apart else str(row["metric"])
 
 
 def _subject(answer: Json) -> str:

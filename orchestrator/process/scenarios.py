@@ -1,7 +1,7 @@
 """A process with less variance at one level: its draws, and what a what-if finds, as a table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import erf, erfinv
@@ -47,6 +47,8 @@ class WhatIf:
     baseline: Performance
     scenarios: tuple[Scenario, ...]
     warnings: tuple[str, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)
+    """By metric; empty where the deck leaves it in doubt."""
 
 
 def narrowed(variables: Sequence[Variable], points: Floats, level: str, cut: float) -> Floats:
@@ -74,10 +76,11 @@ def _narrow(variable: Variable, z: Floats, cut: float) -> Floats:
 
 def what_if_blocks(result: WhatIf) -> list[Block]:
     """The yield and each metric's sigma: now, predicted and simulated."""
-    baseline, rows = result.baseline, []
+    baseline, units, rows = result.baseline, result.units, []
+    before = _figures(baseline, None, units)
     for scenario in result.scenarios:
-        before, after = _figures(baseline, None), _figures(scenario.predicted, baseline)
-        checked = _figures(scenario.simulated, baseline) if scenario.simulated else {}
+        after = _figures(scenario.predicted, baseline, units)
+        checked = _figures(scenario.simulated, baseline, units) if scenario.simulated else {}
         for index, name in enumerate(before):
             level = "" if index else scenario.level
             rows.append([level, name, before[name], after[name], checked.get(name, ABSENT)])
@@ -90,10 +93,12 @@ def what_if_blocks(result: WhatIf) -> list[Block]:
     return [Line(heading), grid if simulated else grid.without("simulated")]
 
 
-def _figures(outlook: Performance, baseline: Performance | None) -> dict[str, str]:
+def _figures(
+    outlook: Performance, baseline: Performance | None, units: dict[str, str]
+) -> dict[str, str]:
     figures = {"yield": with_interval(outlook.failure.complement())} if outlook.failure else {}
     for name, std in outlook.std.items():
         before = baseline.std[name] if baseline else None
         change = f" ({round(100 * (std / before - 1)):+}%)" if before and std is not None else ""
-        figures[f"σ of {name}"] = quantity(std) + change
+        figures[f"σ of {name}"] = quantity(std, units.get(name, "")) + change
     return figures

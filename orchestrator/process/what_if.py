@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.arrays import Floats, Ints
+from orchestrator.display.units import units_of
 from orchestrator.errors import InputError, Place, nearest_or_all
 from orchestrator.estimators.attribution import unit_variates
 from orchestrator.estimators.response_surface import ResponseSurface
@@ -87,9 +88,9 @@ def what_if(
         for level in chosen
     )
     spreads = {name: metric.std for name, metric in run.summary.metrics.items()}
-    warnings = _warnings(run, chosen, fits, simulated)
+    warnings = tuple(dict.fromkeys(_warnings(run, chosen, fits, simulated)))
     baseline = Performance(spreads, run.summary.failure)
-    return WhatIf(cut, run.summary.samples, baseline, scenarios, tuple(dict.fromkeys(warnings)))
+    return WhatIf(cut, run.summary.samples, baseline, scenarios, warnings, units_of(run))
 
 
 def _checked_levels(run: Run, levels: Sequence[str], cut: float) -> list[str]:

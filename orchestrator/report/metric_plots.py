@@ -158,7 +158,7 @@ def _passing(ordered: Floats, low: float | Floats, high: float | Floats) -> Ints
     return np.asarray(np.maximum(within, 0), np.int64)
 
 
-def search_plot(name: str, unit: str, spec: Spec | None, values: Floats) -> Chart:
+def search_plot(name: str, unit: str, spec: Spec | None, values: Floats, where: str = "") -> Chart:
     """What an adaptive method simulated, in order. Not a distribution, so never a histogram."""
     shown = np.flatnonzero(np.isfinite(values))
     stride = -(-len(shown) // 600)
@@ -173,8 +173,8 @@ def search_plot(name: str, unit: str, spec: Spec | None, values: Floats) -> Char
         style.engineering_axis(ax.xaxis)
         style.engineering_axis(ax.yaxis, unit)
         thinned = f" One in {stride} is drawn." if stride > 1 else ""
-        caption = "Where the method searched. It seeks failures out: this is not the distribution."
-        return Chart(fig, caption + thinned)
+        caption = "It seeks failures out: this is not the distribution."
+        return Chart(fig, f"Where the method searched{where}. {caption}{thinned}")
 
 
 def _frame(ax: Axes, spread: MetricSamples, low: float, high: float) -> str:

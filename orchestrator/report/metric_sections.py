@@ -66,10 +66,11 @@ def _metric(
         return
     ordered = spread.ordered
     low, high = spread.extent
+    corner = next(iter(ordered))
+    where = f" at {corner}" if len(run.corners) > 1 else ""
     if high - low <= 1e-12 * abs(high):
         yield Line(f"{name} is {quantity(high, unit)} wherever it was measured.", "muted")
     elif all(np.isin(values, (low, high)).all() for values in ordered.values()):
-        where = f" at {next(iter(ordered))}" if len(run.corners) > 1 else ""
         noun = "sample" if run.plain else "search point"
         lows = int((spread.first == low).sum())
         levels = ((low, lows), (high, len(spread.first) - lows))
@@ -77,7 +78,7 @@ def _metric(
         yield Line(f"{name}{where} is {' and '.join(told)}.", "muted")
     elif not run.plain:
         yield metric_plots.search_plot(
-            name, unit, spread.spec, samples[next(iter(ordered))].metrics[name]
+            name, unit, spread.spec, samples[corner].metrics[name], where
         )
     else:
         yield metric_plots.histogram(spread)

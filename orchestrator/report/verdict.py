@@ -68,9 +68,10 @@ def _claim(run: Run, failure: Failure) -> str:
     show = _telling_apart(probability_form(failure), failure, target)
     if failure.estimate == 0:
         return f"{subject} is below {show(failure.high)} ({name}; no failure was found)"
-    amount = f"{'at most ' if failure.bound else ''}{show(failure.estimate)}"
+    if failure.bound:
+        subject = f"the failure probability, summed{over},"
     far = "" if failure.sigma is None else f", or {failure.sigma:.2f}σ"
-    return f"{subject} is {amount} ({name} {interval(failure, show)}){far}"
+    return f"{subject} is {show(failure.estimate)} ({name} {interval(failure, show)}){far}"
 
 
 def _against(run: Run) -> str:
@@ -105,11 +106,11 @@ def qualifiers(run: Run) -> list[Line]:
     if lost := _lost(run):
         lines.append(lost)
     if failure and len(run.corners) > 1 and summary.worst_corner:
-        lines.append(f"The worst corner is {summary.worst_corner}.")
+        lines.append(f"The worst corner is '{summary.worst_corner}'.")
     if doubted := [name for name, found in summary.corners.items() if not found.trusted]:
         lines.append(f"The estimate is not to be trusted at {', '.join(doubted)}.")
     if failure and failure.bound:
-        lines.append("The corners' failure probabilities are added, which errs on the safe side.")
+        lines.append("The sum errs on the safe side: a die that fails at two corners counts twice.")
     if summary.array:
         cells, working = summary.array.cells, with_interval(summary.array.working)
         if failure and failure.estimate == 0:

@@ -5,6 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from orchestrator.cli import app
+from tests.dividers import divider
 
 
 def fuse(*arguments):
@@ -79,3 +80,12 @@ def test_a_saved_model_is_applied_to_a_table(tmp_path, stages):
 def test_a_mistake_exits_with_2_and_its_cause(stages, call, cause):
     result = fuse(*call, *stages(3))
     assert result.exit_code == 2 and cause in result.stderr
+
+
+@pytest.mark.ngspice
+def test_the_metrics_of_runs_are_printed_with_their_units(tmp_path):
+    early = divider(tmp_path / "early").folder
+    late = divider(tmp_path / "late", seed=2, method={"samples": 12}).folder
+    for kind in ("mean", "density", "model"):
+        printed = fuse(kind, "--early", early, "--late", late, "--metric", "out").stdout
+        assert " mV" in printed and "(V)" not in printed

@@ -238,3 +238,12 @@ def test_method_on_the_command_line_replaces_the_studys_and_its_budget(spiceyiel
     mistyped = spiceyield("run", "rare.yaml", "--method", "highsigma")
     assert mistyped.exit_code == 2
     assert "--method" in mistyped.stderr and "high-sigma" in mistyped.stderr
+
+
+def test_examples_name_the_current_folder_in_full(spiceyield):
+    assert f"in {Path.cwd()}. Try:" in spiceyield("examples", ".").stdout
+
+
+def test_the_help_lists_every_exit_status(spiceyield):
+    words = spiceyield("--help").stdout.split()
+    assert {"0", "1", "2", "3", "70", "130"} <= set(words)

@@ -108,3 +108,10 @@ def test_a_gate_level_run_has_no_deck(tmp_path):
     gates = run(bundled("configs") / "iscas_c17.yaml", tmp_path / "run", samples=5, jobs=1)
     with pytest.raises(InputError, match="gate-level"):
         replay(gates, tmp_path / "deck", sample=0)
+
+
+def test_values_and_limits_have_their_units(cornered, tmp_path):
+    found = replay(cornered, tmp_path / "deck", sample=5)
+    [line] = [line for line in found.header if line.startswith("  out:")]
+    shown = re.fullmatch(r"  out: (\S+) (m?)V \(\w+ 985.858 mV to 1.01414 V\)", line)
+    assert float(shown[1]) * (1e-3 if shown[2] else 1) == pytest.approx(found.metrics["out"], 1e-6)

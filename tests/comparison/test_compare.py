@@ -176,3 +176,12 @@ def test_the_headline_names_the_margin_that_is_left_smallest(tmp_path):
     found = compare(before, after)
     assert found.headline.startswith("Regression: tight ") and "1 more check" in found.headline
     assert "with its earlier revision" in str(found)
+
+
+def test_a_rare_event_baseline_is_said_to_be_a_weak_gate(base, tmp_path):
+    specs = {"out": {"max": 1 + 5 * SIGMA}}
+    rare, file = divider(tmp_path / "a", specs=specs, method="high-sigma"), tmp_path / "a.json"
+    assert not spiceyield("baseline", base.folder, file).stderr
+    assert "cannot test margins" in spiceyield("baseline", rare.folder, file).stderr
+    found = compare(file, divider(tmp_path / "b", specs=specs))
+    assert found.headline.endswith("(high-sigma and monte-carlo); use one for both.")

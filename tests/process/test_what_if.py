@@ -93,3 +93,9 @@ def test_mistakes_name_the_cause(tmp_path, method, options, words):
     result = CliRunner().invoke(app, ["what-if", str(tmp_path), *options])
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+def test_a_spread_is_printed_with_its_unit(tmp_path):
+    found = run_sources(tmp_path, metrics={"y": "v(c)"}, method={"samples": 50})
+    printed = CliRunner().invoke(app, ["what-if", str(found.folder), "--no-simulate"]).stdout
+    assert [line.count(" mV") for line in printed.splitlines() if "σ of y" in line] == [2, 2]

@@ -4,6 +4,7 @@ import pytest
 
 from orchestrator import plot_histogram
 from orchestrator.report.summary import ranked_corners
+from orchestrator.report.verdict import headline
 from tests.dividers import SIGMA, divider
 
 pytestmark = pytest.mark.ngspice
@@ -29,3 +30,10 @@ def test_a_corner_keeps_its_colour_from_metric_to_metric(tmp_path):
     )
     assert list(one) == list(other)[::-1]
     assert one == other and len(set(one.values())) == 2
+
+
+def test_a_rare_event_run_says_what_it_sums_and_which_corner_it_draws(tmp_path):
+    specs = {"out": {"max": 1 + 4 * SIGMA, "min": 0.9 - 4 * SIGMA}}
+    run = divider(tmp_path, corners=CORNERS, specs=specs, method="high-sigma")
+    assert headline(run).text.startswith("The failure probability, summed over 2 corners, is ")
+    assert "Where the method searched at high." in (run.folder / "report.html").read_text()
