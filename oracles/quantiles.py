@@ -91,6 +91,9 @@ CLOSED_FORMS = {
     "chi-square of 4": ClosedForm(4, lambda x: (x**2).sum(axis=1), stats.chi2(4).sf),
     "chi-square of 30": ClosedForm(30, lambda x: (x**2).sum(axis=1), stats.chi2(30).sf),
     "chi-square, low tail": ClosedForm(6, lambda x: (x**2).sum(axis=1), stats.chi2(6).cdf, "min"),
+    "chi-square of 6 differences": ClosedForm(
+        12, lambda x: ((x[:, ::2] - x[:, 1::2]) ** 2).sum(axis=1) / 2, stats.chi2(6).sf
+    ),
     "turned chi": ClosedForm(6, lambda x: np.linalg.norm(_turned(x, 3), axis=1), stats.chi(3).sf),
     "two-sided": ClosedForm(20, lambda x: np.abs(_sum(x)), lambda y: 2 * _SF(y)),
     "two-sided, off centre": ClosedForm(

@@ -59,6 +59,7 @@ class AuditedQuantiles:
     ) -> None:
         self._simulate, self._sigma, self._sampling = evaluate, sigma, sampling
         self._rows: dict[bytes, Floats] = {}
+        self._audited: set[tuple[int, Side]] = set()
         self._search = QuantileSearch(self._evaluate, variables, sigma, seed)
         count, rng = int(draws_wanted(sigma)), generator(seed, "quantile audit")
         self._far = far_draws(sigma, count, len(variables), rng)[0]
@@ -87,7 +88,7 @@ class AuditedQuantiles:
     def _surprises(self, metric: int, side: Side, found: MetricQuantile) -> tuple[Floats, Floats]:
         """The dies that are worse than the model allows, with their values."""
         forecast, pilot = found.forecast, self._search
-        far = as_stored(self._pulled_back(forecast) if forecast else self._far)
+        far = as_stored(self._pulled_back(forecast, (metric, side)) if forecast else self._far)
         points = forecast.points if forecast else pilot.points
         values = forecast.values if forecast else pilot.values[:, metric]
         sign, grain = 1 if side == "max" else -1, pilot.grain(metric)
@@ -116,12 +117,18 @@ class AuditedQuantiles:
         )
         return np.where(np.isnan(values), foreseen < self._sigma, errors > allowed)
 
-    def _pulled_back(self, forecast: Forecast) -> Floats:
-        """A die that is beyond the quantile for the known reason would hide any other."""
+    def _pulled_back(self, forecast: Forecast, tail: tuple[int, Side]) -> Floats:
+        """A die that is beyond the quantile for the known reason would hide any other.
+
+        After the first tail, the draws that stay cost little or nothing, and at most half move.
+        """
         points = self._far.copy()
         for _ in range(12):
             points[forecast.of_points(points) > self._sigma - _CLEARANCE] *= _PULL
-        return points
+        moved = (points != self._far).any(axis=1)
+        spared = moved & (moved.cumsum() > len(points) // 2) & bool(self._audited - {tail})
+        self._audited.add(tail)
+        return points[~spared]
 
     def _evaluate(self, points: Floats) -> Floats:
         keys = [point.tobytes() for point in (points + 0.0).astype(np.float32)]

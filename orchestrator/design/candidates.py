@@ -14,6 +14,7 @@ from orchestrator.design.space import DesignSpace, Sizes
 from orchestrator.design.stored import RowStore, StoredCircuit
 from orchestrator.errors import InputError, SimulationError, SpiceYieldError
 from orchestrator.methods.draws import generator, normals
+from orchestrator.methods.problem import Limit
 from orchestrator.model import Model
 from orchestrator.sampling.prepare import Prepared, prepare, require_something_to_sample
 
@@ -39,6 +40,13 @@ class AssessedDesign:
     def sigma(self) -> float:
         """Of missing any limit at any corner, taken as the sum of them all."""
         return combined_sigma([it.sigma for it in self.worst])
+
+    def by_limit(self) -> dict[tuple[str, Limit], float]:
+        """The sigmas of each limit at each corner, over all the ways to miss it."""
+        ways: dict[tuple[str, Limit], list[float]] = {}
+        for it in self.worst:
+            ways.setdefault((it.corner, it.limit), []).append(it.sigma)
+        return {key: combined_sigma(sigmas) for key, sigmas in ways.items()}
 
     @property
     def usable(self) -> bool:

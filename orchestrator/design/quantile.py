@@ -240,6 +240,8 @@ class _MetricSearch:
         if not self._probed:
             self._probe(int(rows[np.where(kinked, -np.inf, sign * fit.values).argmax()]))
         while self._probes:
+            if exact := fit.exact(self._probes):
+                return exact
             planes = fit.planes(self._probes)
             # Judged on the metric's own scale: a logarithm would point at its least values.
             foreseen = np.array([planes.transform.undo(it) for it in planes(seen).tolist()])
@@ -271,7 +273,7 @@ class _MetricSearch:
         measured = np.flatnonzero(np.isfinite(values))
         solver = np.zeros((size, len(measured)))
         solver[terms] = np.linalg.pinv(offsets[measured][:, terms], rcond=1e-6)
-        probe = GradientProbe(centre, value, values[measured], solver)
+        probe = GradientProbe(centre, value, offsets[measured], values[measured], solver)
         slopes = [each.plane(BoxCox()).slopes for each in (probe, *self._probes)]
         self._patience -= any(cosine(slopes[0], other) > 0.9 for other in slopes[1:])
         if len(measured):

@@ -19,7 +19,7 @@ from orchestrator.arrays import Bools, Floats, Ints
 from orchestrator.estimators.sigma import normal_scores
 from orchestrator.estimators.sparse import fit_sparse
 
-_CROSSED = 8
+_CROSSED = 16
 """The strongest variables, whose products are tried as terms."""
 _SPARE = 8
 """The points that a fit of all terms must leave over."""
@@ -64,8 +64,15 @@ class QuadraticPiece:
     products: Floats
 
     def __call__(self, points: Floats) -> Floats:
-        bend = _products(points, self.pairs) @ self.products
-        return self.constant + points @ self.slopes + bend
+        size = len(self.slopes)
+        if len(self.pairs) > 2 * size:
+            matrix = np.zeros((size, size))
+            matrix[self.pairs[:, 0], self.pairs[:, 1]] = self.products
+            bend = np.einsum("ij,ij->i", points @ matrix, points)
+        else:
+            bend = _products(points, self.pairs) @ self.products
+        heights: Floats = self.constant + points @ self.slopes + bend
+        return heights
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +81,7 @@ class GradientProbe:
 
     centre: Floats
     value: float
+    offsets: Floats
     nearby: Floats
     solver: Floats
 
@@ -134,6 +142,27 @@ class MetricFit:
             if self.error(models[-1]) < _EXACT:
                 break
         return min(models, key=self.error)
+
+    def exact(self, probes: Sequence[GradientProbe]) -> PiecewiseModel | None:
+        """A quadratic with every product, if the probes' dies settle it and it fits them all.
+
+        A sum of squared differences has too many products for the pilot alone to tell.
+        """
+        points = np.vstack([self.points, *(it.centre + it.offsets for it in probes)])
+        values = np.concatenate([self.values, *(it.nearby for it in probes)])
+        size = points.shape[1]
+        if len(points) < (size + 1) * (size + 2) // 2 + _SPARE:
+            return None
+        pairs = np.column_stack(np.triu_indices(size))
+        features = np.column_stack([np.ones(len(points)), points, _products(points, pairs)])
+        for transform in (BoxCox(), *[BoxCox(2)] * bool(values.min() >= 0)):
+            mapped = transform(values)
+            solved, _, rank, _ = np.linalg.lstsq(features, mapped, rcond=1e-6)
+            if rank == len(solved) and np.std(mapped - features @ solved) < 1e-5 * mapped.std():
+                slopes, products = np.split(solved[1:], [size])
+                piece = QuadraticPiece(float(solved[0]), slopes, pairs, products)
+                return PiecewiseModel(transform, (piece,), terms=len(solved))
+        return None
 
     def planes(self, probes: Sequence[GradientProbe]) -> PiecewiseModel:
         """The best envelope of tangent planes, less those that were measured across a kink."""

@@ -7,6 +7,7 @@ turns back and grow for one that keeps its way, as Svanberg's moving asymptotes 
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtr
 
 from orchestrator.arrays import Floats
 from orchestrator.design.candidates import AssessedDesign, DesignCandidates
@@ -15,6 +16,7 @@ from orchestrator.design.margins import WorstDirection, followed, measured, surv
 from orchestrator.design.space import Sizes
 from orchestrator.display.console import quantity
 from orchestrator.errors import SimulationError
+from orchestrator.methods.problem import Limit
 
 _SURVEYS = 3
 _STEPS = 25
@@ -29,6 +31,7 @@ class SizeSearch:
 
     def __init__(self, candidates: DesignCandidates, aim: float) -> None:
         self._candidates, self._space, self.aim = candidates, candidates.space, aim
+        self._told = ""
 
     def first(self) -> AssessedDesign:
         """The design that the search starts from."""
@@ -64,6 +67,32 @@ class SizeSearch:
                 return design
             design, limit = fresh, 0.2
         return self._descend(design, limit)
+
+    def conflicts(self, design: AssessedDesign) -> set[tuple[str, Limit]]:
+        """The limit that fails most, and each that suffers most from a move that would help it.
+
+        There are none if only the bounds hold it back. A limit can bar the way while its own share
+        of the failures is small, so the shares do not tell.
+        """
+        before = design.by_limit()
+        leader, rivals = min(before, key=lambda it: before[it]), set()
+        moves = [it for way in (1, -1) for it in self._neighbours(design.sizes, way * _DIFFERENCE)]
+        self._candidates.compile(moves)
+        for sizes in moves:
+            if (other := self._probe(sizes, design)) and other.usable:
+                after = other.by_limit()
+                # Where nearly all dies fail, probabilities no longer move.
+                rise = {
+                    it: min(before[it], 0)
+                    - min(after[it], 0)
+                    + ndtr(-after[it])
+                    - ndtr(-before[it])
+                    for it in before
+                }
+                rival = max(rise, key=lambda it: rise[it])
+                if after[leader] > before[leader] + 1e-4 and rise[rival] > -0.1 * rise[leader]:
+                    rivals.add(rival)
+        return rivals and rivals | {leader}
 
     @property
     def _goal(self) -> float:
@@ -152,7 +181,9 @@ class SizeSearch:
     def _tell(self, doing: str, design: AssessedDesign) -> None:
         sizes = ", ".join(f"{n}={quantity(x)}" for n, x in self._space.named(design.sizes).items())
         cost = f", cost {quantity(design.cost)}" * self._space.has_cost
-        self._candidates.store.listener.notice(f"{doing} {sizes}: {design.sigma:.2f}σ{cost}")
+        if (text := f"{doing} {sizes}: {design.sigma:.2f}σ{cost}") != self._told:
+            self._candidates.store.listener.notice(text)
+        self._told = text
 
 
 def _at_corner(design: AssessedDesign, corner: str) -> list[WorstDirection]:

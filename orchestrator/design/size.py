@@ -13,7 +13,6 @@ from scipy.special import ndtr, ndtri
 from orchestrator.commands.run import Folder
 from orchestrator.design.candidates import AssessedDesign, DesignCandidates
 from orchestrator.design.local import TOLERANCE
-from orchestrator.design.margins import combined_sigma
 from orchestrator.design.quantile import Side
 from orchestrator.design.search import SizeSearch
 from orchestrator.design.space import DesignSpace
@@ -22,6 +21,7 @@ from orchestrator.design.verify import aim_beyond, verify
 from orchestrator.design.worst_case import finite, folder_for
 from orchestrator.errors import InputError, Place
 from orchestrator.files.atomic import write_atomic
+from orchestrator.methods.problem import Limit
 from orchestrator.sampling.prepare import one_blas_thread, resolve_study
 from orchestrator.sampling.progress import Listener
 from orchestrator.shown import Shown
@@ -54,9 +54,11 @@ class SizedLimit:
     nominal_after: float | None
     sigma_before: float
     sigma_after: float
-    """How far away the limit is; negative if the nominal circuit misses it."""
+    """How far away the limit is; negative if most dies miss it."""
     share: float
     """Of the failure probability that is left."""
+    in_conflict: bool
+    """Whether the target is not met because this limit and another want opposite changes."""
 
 
 @dataclass(frozen=True, slots=True, repr=False, kw_only=True)
@@ -152,7 +154,10 @@ def size(
                 reached = False
                 break
             best = better
-    sized = _sizing(candidates, first, best, runs, reached)
+        unmet = runs[-1].summary.verdict in ("missed", "inconclusive")
+        conflicts = search.conflicts(best) if unmet else set()
+    limits = tuple(_limits(candidates, first, best, conflicts))
+    sized = _sizing(candidates, first, best, runs, reached, limits)
     write_json(folder / SIZING, sized.to_json())
     write_atomic(folder / PARAMETERS, sized.paste)
     write_page(sized, folder / REPORT)
@@ -183,6 +188,7 @@ def _sizing(
     best: AssessedDesign,
     runs: list[Run],
     reached: bool,
+    limits: tuple[SizedLimit, ...],
 ) -> Sizing:
     space, store, summary = candidates.space, candidates.store, runs[-1].summary
     sides: tuple[Side, Side] = ("min", "max")
@@ -203,7 +209,7 @@ def _sizing(
         start=space.named(first.sizes),
         start_cost=first.cost if space.has_cost else None,
         out_of_reach=summary.verdict == "missed" and not reached,
-        limits=tuple(_limits(candidates, first, best)),
+        limits=limits,
         bounds=bounds,
         paste=yaml.safe_dump(_plain(space.keys(best.sizes)), sort_keys=False),
         warnings=(*_remarks(candidates, first), *summary.warnings),
@@ -220,15 +226,15 @@ def _plain(value: Any) -> Any:
 
 
 def _limits(
-    candidates: DesignCandidates, first: AssessedDesign, best: AssessedDesign
+    candidates: DesignCandidates,
+    first: AssessedDesign,
+    best: AssessedDesign,
+    conflicts: set[tuple[str, Limit]],
 ) -> Iterator[SizedLimit]:
-    total = math.fsum(ndtr(-it.sigma) for it in best.worst)
+    before, after = first.by_limit(), best.by_limit()
+    total = math.fsum(ndtr(-it) for it in after.values())
     for at, corner in enumerate(candidates.prepared.models):
         for limit in candidates.prepared.limits:
-            before, after = (
-                [it.sigma for it in design.worst if (it.corner, it.limit) == (corner, limit)]
-                for design in (first, best)
-            )
             yield SizedLimit(
                 metric=limit.metric,
                 side=limit.side,
@@ -236,9 +242,10 @@ def _limits(
                 limit=limit.value,
                 nominal_before=finite(first.nominals[at][limit.metric]),
                 nominal_after=finite(best.nominals[at][limit.metric]),
-                sigma_before=combined_sigma(before),
-                sigma_after=combined_sigma(after),
-                share=math.fsum(ndtr(-it) for it in after) / total if total else 0.0,
+                sigma_before=before[corner, limit],
+                sigma_after=after[corner, limit],
+                share=float(ndtr(-after[corner, limit])) / total if total else 0.0,
+                in_conflict=(corner, limit) in conflicts,
             )
 
 

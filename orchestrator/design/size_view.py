@@ -52,7 +52,9 @@ def _remarks(sized: Sizing) -> Iterator[Line]:
     if sized.verdict in ("missed", "inconclusive"):
         ranked = sorted(sized.limits, key=lambda it: -it.share)
         held = [_name(sized, it) for it in ranked if it.share > 0.02]
-        yield Line(f"{'Limits in conflict' if held[1:] else 'Held back by'}: {some(held)}.")
+        yield Line(f"Held back by: {some(held)}.")
+        if rivals := [_name(sized, it) for it in ranked if it.in_conflict]:
+            yield Line(f"Limits in conflict: {some(rivals)}.")
     if sized.bounds:
         ends = (f"{name} at its {side}" for name, side in sized.bounds.items())
         yield Line(f"Bounds that bind: {some(ends)}.")
@@ -90,7 +92,7 @@ def _limits(sized: Sizing) -> Grid:
 
 def _distance(sigma: float) -> str | Line:
     if sigma < 0:
-        return Line("fails", "bad")
+        return Line("most fail", "bad")
     return f"over {_FAR}σ" if sigma > _FAR else f"{sigma:.2f}σ"
 
 

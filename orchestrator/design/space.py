@@ -3,13 +3,14 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from orchestrator.arrays import Floats
 from orchestrator.circuits.generators import DECK_GENERATORS, generate, generator_name, options_of
+from orchestrator.circuits.iscas.options import read_block
 from orchestrator.control.conditions import MoreCornersError
 from orchestrator.errors import InputError, Place, did_you_mean, nearest_or_all, placed_at
 from orchestrator.netlist.dialect import Quirks
@@ -220,7 +221,11 @@ def _deck_value(study: Study, name: str, trial: float, place: Place) -> float | 
     if generator_name(study) in DECK_GENERATORS:
         study = study.revised(circuit=Netlist(text=generate(study)))
     elif generator_name(study):
-        raise InputError(f"'{name}' is not among the generator's options in the study", place)
+        known: dict[str, float] = asdict(read_block(study, Corner()).parameters)
+        if name.lower() in known:
+            return known[name.lower()]
+        cause = f"'{name}' is not among the generator's parameters, or its options in the study"
+        raise InputError(cause + nearest_or_all(name, known), place)
     corner = next(iter(study.conditions.values())) or Corner()
     try:
         deck = load(study, corner).deck

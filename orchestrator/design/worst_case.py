@@ -39,6 +39,7 @@ CASES = "worst-cases.json"
 MOST_SIGMA = 10
 _DEFAULT_SIGMA = 3.0
 _LISTED = 10
+_COPY = re.compile(r"_copy\d+\.")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -268,7 +269,24 @@ def _device_changes(model: Model, point: Floats) -> dict[str, float]:
     moved = np.abs(model.realise(alone) - nominal) > 0.01 * np.std(others, axis=0)
     cause = np.where(moved.any(axis=0), moved.argmax(axis=0), _LISTED)
     order = [at for at in np.lexsort((-sigmas, cause)).tolist() if sigmas[at] > 0.01]
-    return {model.about.quantities[at].name: float(own[at] - nominal[at]) for at in order}
+    names = _device_terms(model, nominal)
+    return {names[at]: float(own[at] - nominal[at]) for at in order}
+
+
+def _device_terms(model: Model, nominal: Floats) -> list[str]:
+    """The quantities' names. A device's private copy of a model card goes by the device's name."""
+    names = [quantity.name for quantity in model.about.quantities]
+    copies = [at for at, name in enumerate(names) if _COPY.search(name)]
+    owners: dict[int, list[str]] = {}
+    devices = np.array([variable.device or "" for variable in model.about.variables])
+    for device in filter(None, set(devices.tolist()) if copies else ()):
+        moved = model.realise(1.0 * (devices == device)[None])[0] != nominal
+        for at in np.array(copies)[moved[copies]].tolist():
+            owners.setdefault(at, []).append(device)
+    for at, (device, *others) in owners.items():
+        if not others and (name := f"{device}.{names[at].rpartition('.')[2]}") not in names:
+            names[at] = name
+    return names
 
 
 def _unused(folder: Path, stem: str, taken: list[Path | None]) -> Path:

@@ -49,6 +49,17 @@ def test_a_target_out_of_reach_gives_the_safest_design_and_what_holds_it_back():
     assert (found["parameters"], found["bounds"]) == ({"a0": 4}, {"a0": "max"})
     assert found["failure"]["estimate"] == pytest.approx(2 * norm.sf(2), abs=0.022)
     assert "a0 at its max" in Path("runs/s-size/report.html").read_text()
+    assert not any(limit["in_conflict"] for limit in found["limits"])
+
+
+def test_a_limit_that_bars_the_way_is_in_conflict_though_it_never_fails():
+    study = designed(ONE.study, parameters={"a0": {"min": 1, "max": 30, "step": 1}})
+    study["circuit"] = {"text": ONE.study["circuit"]["text"] + "va a 0 {a0}\n"}
+    study["metrics"] = study["metrics"] | {"area": "v(a)"}
+    study["specs"] = {"y": {"max": 4}, "area": {"min": 0, "max": 2.5}}
+    sized = spiceyield.size(study, jobs=1)
+    assert sized.out_of_reach and sized.parameters == {"a0": 2}
+    assert "Limits in conflict: y ≤ 4, area ≤ 2.5." in str(sized)
 
 
 def test_it_leaves_a_start_that_does_not_simulate_and_continues_when_interrupted():
@@ -95,3 +106,9 @@ def test_a_generators_options_start_from_its_defaults_and_are_written_under_circ
     space = DesignSpace(spiceyield.load_study(bundled("configs") / "sram_bit_cell_sizing.yaml"))
     cell = {"pull_down": 200e-9, "access": 130e-9, "pull_up": 90e-9}
     assert space.keys(space.start) == {"circuit": {"generator": "bit_cell", "cell": cell}}
+
+
+def test_a_gate_models_supply_starts_from_its_default():
+    study = spiceyield.load_study(bundled("configs") / "iscas_c17.yaml")
+    design = {"parameters": {"vdd": {"min": 0.8, "max": 1.4}}}
+    assert DesignSpace(study.revised(design=design)).start == (1.0,)

@@ -60,6 +60,15 @@ def test_limits_at_corners_at_the_target_and_a_second_call_simulates_nothing():
     assert again == found and heard.progress[-1].simulated == 0
 
 
+def test_a_change_in_a_model_card_is_named_after_its_device():
+    deck = "pair\n.model n nmos vto=0.4\nv1 g 0 1\nm1 g g 0 0 n\nm2 g g 0 0 n w=200u\n.op\n"
+    variation = {"devices": [{"match": ["m*"], "levels": {"device": {"sigma": {"vth": 0.01}}}}]}
+    study = {"circuit": {"text": deck}, "variation": variation, "metrics": {"i": "i(v1)"}}
+    case = spiceyield.worst_case(study | {"specs": {"i": {"max": 0}}}, jobs=1).cases[0]
+    assert list(case.devices) == ["m2.vto", "m1.vto"]
+    assert case.devices["m2.vto"] == pytest.approx(0.01 * case.die["m2.vth"])
+
+
 def test_a_limit_within_the_interval_is_neither_met_nor_missed():
     value = spiceyield.worst_case(STUDY | {"specs": {"y": {"max": 5}}}, jobs=1).cases[0].value
     found = spiceyield.worst_case(STUDY | {"specs": {"y": {"max": 1.001 * value}}}, jobs=1)
