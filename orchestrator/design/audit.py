@@ -128,7 +128,7 @@ class AuditedQuantiles:
         moved = (points != self._far).any(axis=1)
         spared = moved & (moved.cumsum() > len(points) // 2) & bool(self._audited - {tail})
         self._audited.add(tail)
-        return points[~spared]
+        return np.delete(points, spared, axis=0)
 
     def _evaluate(self, points: Floats) -> Floats:
         keys = [point.tobytes() for point in (points + 0.0).astype(np.float32)]
