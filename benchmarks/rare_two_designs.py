@@ -12,6 +12,8 @@ from orchestrator.methods.dispatch import run_adaptive
 from orchestrator.study import load_study
 from orchestrator.study.methods import Method
 
+FIRST, SECOND = "sense_amp_large", "sense_amp_large_tuned"
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
@@ -23,13 +25,15 @@ def main():
     options = {"lumped": arguments.lumped or arguments.quick, "jobs": arguments.jobs}
     budgets = [2000] if arguments.quick else arguments.samples
     most = max(budgets)
-    scales = load_study(bundled("configs") / "sense_amp_large.yaml").method.scales
+    scales = load_study(bundled("configs") / f"{FIRST}.yaml").method.scales
 
     def estimate(design, name, samples, *, precision=1e-3, variant=None):
         keys = {"scales": scales} if name == "scaled-sigma" else {}
         keys |= {"prior": "earlier", "variant": variant} if variant else {}
         method = Method(name=name, samples=samples, precision=precision, **keys)
-        return run_adaptive(method, design.problem, prior=earlier.details if variant else None)
+        # Opened anew each time, since a store finds only the rows that it was opened with.
+        with opened(design, **options) as circuit:
+            return run_adaptive(method, circuit.problem, prior=earlier.details if variant else None)
 
     def cell(result, variant=None):
         dropped = variant and not result.details["prior"]["used"]
@@ -40,20 +44,18 @@ def main():
         result = estimate(design, "high-sigma", most, precision=0.07)
         return f"high-sigma to 7%: {cell(result)} in {len(result.weights):,}"
 
-    with opened("sense_amp_large", **options) as first:
-        earlier = estimate(first, "scaled-sigma", most)
-        print(f"First design, scaled-sigma: {cell(earlier)}; {reference(first)}", flush=True)
-    with opened("sense_amp_large_tuned", **options) as second:
-        print(f"Second design, {reference(second)}")
-        print("\n| Simulations | min-norm | scaled-sigma | Bayesian | Bayesian, `paper` |")
-        print("|--:|---|---|---|---|", flush=True)
-        for samples in budgets:
-            cells = [cell(estimate(second, "min-norm", samples))]
-            cells += [
-                cell(estimate(second, "scaled-sigma", samples, variant=variant), variant)
-                for variant in (None, "robust", "paper")
-            ]
-            print(f"| {samples:,} | {' | '.join(cells)} |", flush=True)
+    earlier = estimate(FIRST, "scaled-sigma", most)
+    print(f"First design, scaled-sigma: {cell(earlier)}; {reference(FIRST)}", flush=True)
+    print(f"Second design, {reference(SECOND)}")
+    print("\n| Simulations | min-norm | scaled-sigma | Bayesian | Bayesian, `paper` |")
+    print("|--:|---|---|---|---|", flush=True)
+    for samples in budgets:
+        cells = [cell(estimate(SECOND, "min-norm", samples))]
+        cells += [
+            cell(estimate(SECOND, "scaled-sigma", samples, variant=variant), variant)
+            for variant in (None, "robust", "paper")
+        ]
+        print(f"| {samples:,} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
