@@ -61,6 +61,8 @@ class Assembly:
     bench: Testbench
     warnings: list[str]
     lines: Lines
+    nominal: Detail
+    """What `lines` gave with each slot at its nominal value."""
 
 
 class Assembler:
@@ -119,7 +121,7 @@ class Assembler:
             *overwritten(alters.targets, bench.sequence),
             *solver_warnings(nominal, wants_klu=study.solver.klu),
         ]
-        return Assembly(program, self.slots, metrics, alters, bench, warnings, self.lines)
+        return Assembly(program, self.slots, metrics, alters, bench, warnings, self.lines, nominal)
 
     def _measure(
         self, *, shows_operating_point: bool

@@ -11,9 +11,10 @@ from orchestrator.arrays import Floats
 from orchestrator.files.numbers import engineering
 from orchestrator.spice.assemble import Assembly
 from orchestrator.spice.passes import Passes
-from orchestrator.spice.protocol import Job, Stage
+from orchestrator.spice.protocol import Job, Stage, Vector
 from orchestrator.spice.reference import SET_UP, answers_to, without_noise
-from orchestrator.spice.supervisor import Answers
+from orchestrator.spice.supervisor import Answers, Detail
+from orchestrator.spice.template import deck_text
 from orchestrator.variation.loaded import Question
 
 
@@ -70,6 +71,19 @@ class Comparer:
     def __init__(self, assembly: Assembly, passes: Passes) -> None:
         self.assembly, self.program, self.passes = assembly, assembly.program, passes
         self._reloaded: dict[bytes, Observed] = {}
+        origin = np.zeros(len(self.program.formula.variables))
+        if self._was_assembled_at(origin):
+            nominal, metrics = assembly.nominal, assembly.metrics.values()
+            values = [_number(nominal.plots[each.plot].get(each.vector)) for each in metrics]
+            self._reloaded[origin.tobytes()] = self._readings(values, nominal, self.program.stages)
+
+    def _was_assembled_at(self, point: Floats) -> bool:
+        """Whether the assembler's own simulation was the very one that `reloaded` would make."""
+        return (
+            self.passes.simulator.kind == "library"
+            and without_noise(self.program.deck) == deck_text(self.assembly.lines)
+            and self.row_at(point).tolist() == [it.nominal for it in self.assembly.slots.columns]
+        )
 
     def reloaded(self, point: Floats) -> Observed:
         if point.tobytes() not in self._reloaded:
@@ -85,7 +99,8 @@ class Comparer:
 
     def foresee_reloads(self, points: Iterable[Floats]) -> None:
         for point in points:
-            self.foresee(self.program.reloading(), self.row_at(point))
+            if point.tobytes() not in self._reloaded:
+                self.foresee(self.program.reloading(), self.row_at(point))
 
     def row_at(self, point: Floats) -> Floats:
         row: Floats = self.program.formula(point[None])[0]
@@ -112,8 +127,11 @@ class Comparer:
         if answers.failures:
             return {}
         values = answers.values[0, self.program.metrics].tolist()
+        return self._readings(values, answers.details[0], stages)
+
+    def _readings(self, values: list[float], detail: Detail, stages: Sequence[Stage]) -> Observed:
         observed = dict(zip(map(Reading, self.assembly.metrics), values, strict=True))
-        plots = zip(stages, answers.details[0].plots, strict=True)
+        plots = zip(stages, detail.plots, strict=True)
         for number, plot in enumerate((p for s, p in plots if s.kind == "analysis"), 1):
             for name, vector in plot.items():
                 if vector.is_voltage and not re.search(r"#|sy_", name):
@@ -130,10 +148,10 @@ class Comparer:
         if differing and len(point):
             # A latch at its tipping point, or an oscillator's last phase, turns on rounding alone.
             nudge = 1e-9 * np.random.default_rng(0).standard_normal(len(point))
-            around = (point + nudge, point - nudge, point + 1e3 * nudge)
-            self.foresee_reloads(around)
-            for nearby in around:
-                differing -= self._differing(ours, self.reloaded(nearby), tolerance)
+            for around in ([point + nudge], [point - nudge, point + 1e3 * nudge]):
+                self.foresee_reloads(around if differing else ())
+                for nearby in around if differing else ():
+                    differing -= self._differing(ours, self.reloaded(nearby), tolerance)
         if None in differing:
             return Disagreement()
         return next(
@@ -159,6 +177,11 @@ class Comparer:
             if np.isnan(first) != np.isnan(second) or abs(first - second) > slack:
                 differing.add(key)
         return differing
+
+
+def _number(vector: Vector | None) -> float:
+    is_number = vector is not None and vector.size == 1 and not any(vector.imaginary)
+    return vector.real[0] if vector and is_number else float("nan")
 
 
 def _steady(job: Job) -> Job:

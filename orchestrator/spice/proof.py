@@ -123,7 +123,7 @@ class Proof:
                 for v in program.formula.variables
             ]
         )
-        return [side * tilt for side in (_SIDES if tilt.any() else _SIDES[:1])]
+        return [side * tilt + 0.0 for side in (_SIDES if tilt.any() else _SIDES[:1])]  # no -0
 
     def _tilt(self, place: Place) -> float:
         return self._by_card.get(place, TILTS[0])
