@@ -29,16 +29,25 @@ def compared(rows: int, samples: int) -> list[str]:
                 seconds[at] += time.perf_counter() - start
     before, after = (dict(zip(whole.about.metrics, np.vstack(v).T, strict=True)) for v in values)
     assert np.array_equal(before.pop("correct"), after["correct"])
-    shifts = [np.abs(after[name] - old).max() / old.std() for name, old in before.items()]
+    shifts = [(after[name] - old) / old.std() for name, old in before.items()]
+    errors = [f"{each.mean():+.3f}σ, {np.abs(each).max():.3f}σ" for each in shifts]
     times = [f"{each / samples * 1e3:.3g}" for each in seconds]
-    return [str(rows), *times, f"{seconds[0] / seconds[1]:.1f}×", *(f"{s:.3f}σ" for s in shifts)]
+    return [str(rows), *times, f"{seconds[0] / seconds[1]:.1f}×", *errors]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="20 dies, not 100")
     samples = 20 if parser.parse_args().quick else 100
-    heads = ("rows", "ms, whole", "ms, lumped", "gain", "largest shift of delay", "swing", "margin")
+    heads = (
+        "rows",
+        "ms, whole",
+        "ms, lumped",
+        "gain",
+        "shift of delay: mean, largest",
+        "swing",
+        "margin",
+    )
     make_console().print(table(heads, [compared(rows, samples) for rows in (64, 256)]))
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 from rich.console import Console
 from rich.live import Live
@@ -109,7 +110,7 @@ def terminal_progress(*, closing: bool = True) -> Iterator[Terminal]:
         stored = last.done - last.simulated
         listener.notice(f"{stored:,} samples were stored already, {last.simulated:,} simulated now")
     elif last.done and live is None:
-        say(console, describe(last, listener.seconds))
+        say(console, describe(replace(last, budget=0, running_yield=None), listener.seconds))
 
 
 def warn(*warnings: str) -> None:

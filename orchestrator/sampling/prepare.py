@@ -113,7 +113,7 @@ def prepare(
     study: Study, *, engine: str = "auto", jobs: int | None = None, progress: Listener | None = None
 ) -> Iterator[Prepared]:
     """Compile every corner. Inside, numpy has one thread, so no result depends on the cores."""
-    proving = Proving(core_count(jobs), (progress or Listener()).proving)
+    proving = proving_for(progress, jobs)
     with contextlib.ExitStack() as stack:
         stack.enter_context(threadpool_limits(1, "blas"))
         while True:
@@ -125,6 +125,11 @@ def prepare(
         spelled = [_spelled_specs(study, model.about) for model in models.values()]
         remarks = (*study.origin.warnings, *twin_warnings(models))
         yield Prepared(study.revised(specs=spelled[0]), models, remarks)
+
+
+def proving_for(listener: Listener | None, jobs: int | None = None) -> Proving:
+    """A listener that is no subclass, and was written for the first release, has no `proving`."""
+    return Proving(core_count(jobs), getattr(listener, "proving", Listener().proving))
 
 
 def _models(

@@ -113,9 +113,8 @@ class ModelBinder:
             fitting = [b for b in reversed(bins) if b.meets((length, length), (width, width))]
             if not fitting:
                 size = f"L = {engineering(length, 'm')}, W = {engineering(width, 'm')}"
-                raise InputError(
-                    f"no bin of the model of {device.name} covers {size}", _sized_at(device)
-                )
+                cause = f"no bin of the model of {device.name} covers {size}{_reach_of(bins)}"
+                raise InputError(cause, _sized_at(device))
             if len(fitting) > 1:
                 # On an edge the choice depends on ngspice's version and mode, so ask it.
                 chosen = [self.probe.model_value(device.spice_name, key) or 0.0 for key in EDGES]
@@ -174,6 +173,14 @@ def _use(owner: Instance, card: Card, *, binned: bool) -> DeckLine:
 def _edges_only(card: Card) -> Card:
     """A card with just the limits of a bin, since parsing hundreds of whole ones is slow."""
     return Card(" ".join(["edges", *_EDGE_FIELD.findall(card.text)]), card.place)
+
+
+def _reach_of(bins: list[_Bin]) -> str:
+    if not bins:
+        return ""
+    edges = zip((min, max, min, max), zip(*(each.edges for each in bins), strict=True), strict=True)
+    reach = (engineering(extreme(values), "m") for extreme, values in edges)
+    return "; they reach from L = {} to {} and W = {} to {}".format(*reach)
 
 
 def _sized_at(device: DeckLine) -> Place:

@@ -1,6 +1,7 @@
 """The proof's simulations: which there are does not depend on where or when they run."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -73,6 +74,14 @@ def test_check_tells_how_far_the_proof_is(tmp_path):
     orchestrator.check({"circuit": deck}, progress=(heard := Heard()))
     done, begun = zip(*heard.counts, strict=True)
     assert list(done) == sorted(done) and done[0] == 0 and begun[-1] > done[-1] > 5
+
+
+def test_a_listener_of_its_own_kind_needs_no_method_for_the_proof(tmp_path):
+    (deck := tmp_path / "filter.cir").write_text(FILTER)
+    heard = []
+    own = SimpleNamespace(advance=heard.append, notice=print, warning=print)
+    orchestrator.run({"circuit": deck}, tmp_path / "run", samples=4, progress=own)
+    assert heard[-1].done == 4
 
 
 def test_init_of_a_deck_that_measures_simulates_no_more_than_check(tmp_path, simulations):

@@ -179,6 +179,11 @@ def test_a_minimum_length_may_vary_below_the_last_bin():
     assert warned(model, "outermost bin", "x1.m1") == 1
 
 
+def test_a_size_outside_the_bins_is_refused_with_their_reach():
+    with pytest.raises(InputError, match="from L = 1 µm to 9 µm and W = 100 nm to 99 µm"):
+        compiled(BINNED, metrics={"i": "-i(vd)"}, parameters={"size": 200})
+
+
 def test_a_negative_length_fails_its_sample_and_is_named():
     model = compiled(
         pair(), metrics=CURRENTS, variation=varied("m1", device={"sigma": {"l": "50%"}})
