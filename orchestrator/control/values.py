@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from orchestrator.netlist.expression import literal
+from orchestrator.netlist.tokens import Cursor
 
 MAX_LENGTH = 10_000
 """Longer vectors are left to ngspice."""
@@ -179,21 +180,12 @@ def as_index(value: Known) -> int | None:
     return math.floor(value + 0.5) if isinstance(value, float) else None
 
 
-class _Evaluation:
+class _Evaluation(Cursor):
     """A precedence-climbing parser that computes as it goes."""
 
     def __init__(self, tokens: list[str], names: Names) -> None:
-        self.ahead, self.names, self.depth = ["", *reversed(tokens)], names, 0
-
-    def take(self, token: str) -> bool:
-        found = self.ahead[-1] == token
-        if found and token:
-            self.ahead.pop()
-        return found
-
-    def expect(self, token: str) -> None:
-        if not self.take(token):
-            raise SyntaxError
+        super().__init__(tokens)
+        self.names = names
 
     def conditional(self) -> Known:
         test = self.binary(1)

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from orchestrator.errors import InputError
 from orchestrator.files.numbers import SUFFIXES
+from orchestrator.netlist.tokens import Cursor
 
 MAX_NESTING = 100
 
@@ -63,22 +64,10 @@ def unquoted(text: str) -> str:
     return re.sub(r"'([^']*)'", r"(\1)", text).replace("{", "(").replace("}", ")")
 
 
-class _Parser:
+class _Parser(Cursor):
     def __init__(self, text: str, atto: bool) -> None:
+        super().__init__([_SPELLINGS.get(m[0], m[0]) for m in _TOKEN.finditer(unquoted(text))])
         self.text, self.atto = text, atto
-        tokens = [_SPELLINGS.get(m[0], m[0]) for m in _TOKEN.finditer(unquoted(text))]
-        self.ahead = ["", *reversed(tokens)]
-        self.depth = 0
-
-    def take(self, token: str) -> bool:
-        found = self.ahead[-1] == token
-        if found and token:
-            self.ahead.pop()
-        return found
-
-    def expect(self, token: str) -> None:
-        if not self.take(token):
-            raise self.unexpected()
 
     def unexpected(self) -> InputError:
         what = f"'{self.ahead[-1]}' is out of place" if self.ahead[-1] else "it ends too soon"
