@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from orchestrator.control.changes import Target, alteration, targets_of
+from orchestrator.control.counters import counters_of
 from orchestrator.control.draws import Macro, as_let, draws_anything, expanded, with_variates
 from orchestrator.control.memory import CONST, UNKNOWN, Binding, Memory, Reads
 from orchestrator.control.outputs import outputs_of
@@ -122,6 +123,7 @@ class Machine:
         text = " ".join(card.text for card in flattened([whole]) if card.head not in SHOWS)
         step = self._record(statement, whole, reads, self._decisive_part(whole, decisive))
         step.origins, step.may_leave = origins, may_leave
+        step.counters = counters_of(whole, self._is_fixed)
         step.needs |= others.steps | self._selector()
         if simulates(statement):
             if "reset" in heads(statement):
@@ -141,6 +143,13 @@ class Machine:
             for name, binding in born.items():
                 if binding and not memory.find(name):
                     memory.assign(name, binding)
+
+    def _is_fixed(self, name: str) -> bool:
+        """A variable that the block does not set comes from ngspice's start-up files."""
+        if (binding := self.memory.find(name)) is None:
+            return name[0] == "$" and name not in ("$curplot", "$sim_status")
+        parts = (binding, *binding.elements.values())
+        return all(not part.analyses and is_constant(part.value) for part in parts)
 
     def _reads_signals(self, whole: Statement) -> bool:
         text = " ".join(card.text for card in flattened([whole]) if card.head not in SHOWS)

@@ -77,6 +77,8 @@ class ScriptWriter:
         self._nodes = list(nodes)
         self._taken = {*self._nodes, *(name for card in lines for name in written_by(card))}
         self._names: dict[Step, str] = {}
+        self._copied: set[str] = set()
+        """The results that are the vector of their name, and not what was stored in it."""
         self._run = {step.written for step in steps if not step.output}
         visits = {visit for step in steps for visit in step.passes}
         self._combined = {v for v in visits if any(s.spans(v) for s in steps if not s.output)}
@@ -110,12 +112,16 @@ class ScriptWriter:
         self.script.commands.append(written if is_verbatim else card)
         if card.head == "fourier":
             self.script.commands += self._distortion(card, Prominence.IF_NOTHING_ELSE)
+        if card.head in ("reshape", "transpose"):
+            for name in sorted(names_in(argument(card))):
+                self._read_again(name, card)
         if card.head not in ("let", "meas"):
             return
         for name in written_by(card):
             let, suffix = assignment(card.text), self._suffix(step)
             is_element = let is not None and let.index is not None
             self._names[step] = name
+            self._copied.add(name)
             if not self._is_plain and (not step.analyses or (is_element and step.passes)):
                 self._enter(name, Prominence.ON_REQUEST)
             elif suffix and written_by(written) == [name]:
@@ -173,6 +179,7 @@ class ScriptWriter:
         # A vector that only stored each pass is gone, and leaves its name to the value.
         name = stem if output.name and stem not in self.script.prominence else self._unique(stem)
         self._taken.add(name)
+        self._copied.discard(name)
         self._enter(name, prominence)
         self.script.shown[name] = text
         return Card(f"{METRIC} {name} = {text}", card.place)
@@ -206,6 +213,8 @@ class ScriptWriter:
             prominence = Prominence.ALWAYS if is_prominent else Prominence.IF_NOTHING_ELSE
             if suffix:
                 prominence = max(prominence, self._in_a_sweep(step, is_shown=stem in shown))
+            if stem in step.counters:
+                prominence = Prominence.ON_REQUEST
             self._enter(names[full], prominence, readout)
             return names[full]
 
@@ -231,6 +240,16 @@ class ScriptWriter:
             return [*before, *[card] * (card.head not in SHOWS), *after]
 
         self.script.commands += flattened(rewritten((statement,), with_results))
+        self._copied.difference_update(names.values())
+        lets = filter(None, (assignment(card.text) for card in lines))
+        for name in dict.fromkeys(let.name for let in lets if let.index and "$" not in let.name):
+            self._read_again(name, step.card)
+
+    def _read_again(self, name: str, card: Card) -> None:
+        """A result is a copy of its vector, which does not follow a change in place."""
+        if name in self._copied:
+            self._enter(name, self.script.prominence[name])
+            self.script.commands.append(Card(f"{METRIC} {name} = {name}", card.place))
 
     def _suffix(self, step: Step) -> str:
         """What tells this step from its like in the other passes of a sweep."""

@@ -47,6 +47,8 @@ class Step:
     """For an output that is a bare name, the step that gave the name its value."""
     origins: Mapping[Card, Card] = field(default_factory=dict)
     """For a whole statement, the written line behind each resolved one."""
+    counters: set[str] = field(default_factory=set)
+    """For a whole statement, the vectors that it leaves the same in every sample."""
 
     @property
     def card(self) -> Card:

@@ -300,3 +300,37 @@ def test_the_bundled_comparator_against_its_own_loop():
     )
     assert model.about.engine == "in-place"
     assert 4e-3 < sampled(model, 12)["offset"].std() < 12e-3
+
+
+def test_a_count_that_a_start_up_file_may_set_is_no_metric():
+    head = "if $?runs; let n = $runs; else; let n = 50; end; let k = 0"
+    model = compiled(deck(f"{head}; dowhile k < n; reset; op; print v(out); let k = k + 1; end"))
+    assert model.about.nominal == {"v_out": pytest.approx(1)} and kinds(model) == ["monte-carlo"]
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("let area = area + out[k]", {"area": 5}),
+        ("if out[k] > 1.2; let area = area + 1; end", {"area": 2}),
+        ("let step = out[k]; let area = area + 2 * step", {"area": 10, "step": 2}),
+    ],
+)
+def test_the_counter_of_a_loop_over_results_is_no_metric(body, expected):
+    block = f"let k = 0; let area = 0; dc vdd 0 4 1; while k < 5; {body}; let k = k + 1; end"
+    assert compiled(deck(block)).about.nominal == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("table", "store", "cell"),
+    [
+        ("let t = vector(4)", "t[k]", "t[3]"),
+        ("let t = vector(8); reshape t [2][4]", "t[1][k]", "t[1][3]"),
+    ],
+)
+def test_a_study_reads_a_table_as_its_loop_leaves_it(table, store, cell):
+    block = (
+        f"dc vdd 0 4 1; {table}; let k = 0; while k < 4; let {store} = out[k]; let k = k + 1; end"
+    )
+    found = checked(block, metrics={"cell": cell})
+    assert by_corner(found, "cell") == {"nominal": pytest.approx(1.5)}
