@@ -22,8 +22,10 @@ _BINNED_PART = re.compile(
     r"(?<!combined)(?<!combined_models)/(?:corners/(tt|ss|ff|sf|fs)(/specialized_cells)?"
     r"|r\+c/res_typical__cap_typical(?:__lin)?)\.spice$"
 )
+# IIC-OSIC-TOOLS keeps each corner of a library in a file of its own, which loads faster.
+_REDUCED = re.compile(r"\.(tt|ss|ff|sf|fs)\.red$")
 _SWITCH = re.compile(r"^\.param\s+mc_(mm|pr)_switch\b.*", re.IGNORECASE | re.MULTILINE)
-_OTHER_MODELS = "these are the continuous models, and the deck names the binned ones"
+OTHER_MODELS = "these are the continuous models, and the deck names the binned ones"
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +61,7 @@ class Copy:
         if found is None and _STANDARD_CELLS.fullmatch(wanted.name):
             return Found(self.folder, "it has no standard cells, so they are left out", "")
         if found and is_continuous(found) and {"ngspice", "models"} & set(wanted.parts[-2:-1]):
-            return Found(found, _OTHER_MODELS)
+            return Found(found, OTHER_MODELS)
         return Found(found) if found else None
 
     def _model_folders(self) -> Iterator[Path]:
@@ -68,6 +70,8 @@ class Copy:
 
     def _namesakes(self, wanted: PurePosixPath) -> Iterator[Path]:
         names = [wanted.name]
+        if self.pdk is SKY130 and _REDUCED.search(wanted.name):
+            names += [_REDUCED.sub("", wanted.name)]
         if self.pdk is GF180 and wanted.suffix.endswith("spice"):  # its releases use either
             names += [wanted.stem + ".ngspice", wanted.stem + ".spice"]
         for folder in self._model_folders():
@@ -86,7 +90,7 @@ class Copy:
             return None
         # The deck sets the switches itself, as the parts need it to. Blank lines keep the numbers.
         above = "\n" * text.count("\n", 0, body.start(1))
-        return Found(library, _OTHER_MODELS, above + _SWITCH.sub("", body[1]))
+        return Found(library, OTHER_MODELS, above + _SWITCH.sub("", body[1]))
 
 
 def copies(pdk: Pdk, roots: Iterable[Path]) -> list[Copy]:

@@ -229,6 +229,12 @@ def test_shared_testbenches(shared, tmp_path, root, no_report, monkeypatch, case
     assert list(recorded.values()) == list(starter.files.values()) == [str(library.resolve())]
 
 
+def test_a_reduced_sky130_library_is_the_whole_one(read):
+    files = {"root/sky130/combined_models/sky130.lib.spice": SKY130_SECTION.format(1)}
+    deck = read(".lib /foss/pdks/sky130A/libs.tech/ngspice/sky130.lib.spice.tt.red tt", files)
+    assert deck.cards[-1].text == "r1 a 0 1" and "continuous models" in deck.warnings[0]
+
+
 def test_the_parts_of_a_binned_sky130_corner_become_its_section(read):
     parts = ["corners/tt", "r+c/res_typical__cap_typical", "corners/tt/specialized_cells"]
     lines = [f".include /foss/pdks/sky130A/libs.tech/ngspice/{part}.spice" for part in parts]
