@@ -19,14 +19,8 @@ from orchestrator.files.atomic import write_atomic
 from orchestrator.files.numbers import engineering
 from orchestrator.model import Proving
 from orchestrator.sampling.progress import Listener
-from orchestrator.spice.survey import (
-    DeckSurvey,
-    ShownMetric,
-    candidates,
-    is_switch,
-    only_measures,
-    survey_deck,
-)
+from orchestrator.spice.shown import ShownMetric, candidates, only_measures
+from orchestrator.spice.survey import DeckSurvey, is_switch, survey_deck
 from orchestrator.study import Study
 from orchestrator.study.document import read_document
 from orchestrator.study.origin import Origin
@@ -86,7 +80,13 @@ def init(
         )
     circuit = _path_from(path.parent.resolve(), deck.parent.resolve() / deck.name)
     head = "\n".join([*_circuit(circuit, survey), *_variation(survey)])
-    head, found = _with_metrics(head, path, progress or Listener())
+    try:
+        head, found = _with_metrics(head, survey, path, progress or Listener())
+    except SpiceYieldError as error:
+        # The deck may be right for the models that it names, and not for those that are here.
+        if survey.stand_ins:
+            raise type(error)("\n".join([error.cause, *survey.stand_ins]), error.place) from None
+        raise
     nominal = next(iter(found.corners.values())).nominal
     rest = _REST.format(corners="" if survey.sections else _CORNERS)
     write_atomic(path, "\n".join([head, *_specs(nominal), rest, *_design(survey)]) + "\n")
@@ -97,6 +97,11 @@ def _notes(survey: DeckSurvey, found: Check, metrics: Sequence[str]) -> Iterator
     variables = counted(len(found.variables), "random variable")
     named = f" ({some(metrics)})" if metrics else ""
     yield f"Found {counted(len(metrics), 'metric')}{named} and {variables}."
+    if survey.wandering:
+        yield (
+            f"The deck varies {some(survey.wandering)} in time, through trrandom. "
+            "To draw them once for each sample, write agauss() in its place."
+        )
     if changes := [
         *(f"sets {name} to 1" for name in survey.switches),
         *(f"reads section {new} for {old}" for old, new in survey.sections.items()),
@@ -110,21 +115,23 @@ def _study(text: str, path: Path) -> Study:
     return Study(Origin(str(path), path.parent.resolve(), lines), **data, name=path.stem)
 
 
-def _with_metrics(head: str, path: Path, listener: Listener) -> tuple[str, Check]:
+def _with_metrics(
+    head: str, survey: DeckSurvey, path: Path, listener: Listener
+) -> tuple[str, Check]:
     """The study's text so far, and its check, which the next command finds in the cache."""
     bare = _study(head, path)
     if only_measures(bare):
         found = check(bare, progress=listener)
         if measured := list(next(iter(found.corners.values())).nominal):
             return "\n".join([head, *_metrics(measured, {})]), found
-    measured, shown = candidates(bare, Proving(core_count(), listener.proving))
+    measured, shown = candidates(bare, survey, Proving(core_count(), listener.proving))
     return _with_shown(head, measured, shown[:MOST_METRICS], path, listener)
 
 
 def _with_shown(
     head: str, measured: Sequence[str], shown: Sequence[ShownMetric], path: Path, listener: Listener
 ) -> tuple[str, Check]:
-    """An expression may come to mean another analysis than in the deck; then its name is used."""
+    """Should an expression still give another number than in the deck, its name is used."""
     texts = {candidate.name: candidate.expression for candidate in shown}
     text = "\n".join([head, *_metrics(measured, texts)])
     try:
@@ -179,12 +186,16 @@ def _circuit(circuit: str, survey: DeckSurvey) -> Iterator[str]:
 
 def _variation(survey: DeckSurvey) -> Iterator[str]:
     block = _made_up_variation(survey)
-    if survey.has_statistics:
-        yield "\n# The deck's own agauss() and the like are drawn already. To add to them:"
+    if survey.has_statistics or survey.wandering:
+        yield (
+            "\n# The deck's own agauss() and the like are drawn already. To add to them:"
+            if survey.has_statistics
+            else "\n# The deck's parts follow trrandom. To draw them by sample, use agauss(), or:"
+        )
         yield from (f"# {line}" for line in block)
         return
     made_up = Variation.model_validate(yaml.safe_load("\n".join(block))["variation"])
-    yield "\n# Nothing in the deck is random, so these figures are made up: put in your own."
+    yield "\n# No part in the deck varies, so these figures are made up: put in your own."
     yield from block
     yield f'  placeholder: "{made_up.fingerprint}"   # every run warns until the figures change'
 

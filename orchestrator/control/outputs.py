@@ -21,7 +21,7 @@ _ECHOED = re.compile(r"\$&((?:\{?\$\w+\}?\.)?[a-z_@][\w.#]*\w(?:\([^()]*\)|\[[a-
 _PIECE = re.compile(r"\"[^\"]*\"|[()\[\]{}]|[^\s,()\[\]{}\"]+|[\s,]+")
 _OPERATORS = "+-*/^%?:=<>&|"
 _PLOT_PREFIX = re.compile(r"\{?\$\w+\}?\.|\b(?:op|dc|ac|tran|noise|sp|tf)\d*\.")
-_SIMPLE = re.compile(rf"-?(?:\w+ ?\( ?-?)*(?:{SIGNAL}|[a-z_][\w.#]*)[ )]*(?:\[\d+\])?")
+_SIMPLE = re.compile(rf"-?(?:\w+ ?\( ?-?)*(?:{SIGNAL}|[a-z_][\w.#]*)[ )]*(?:\[\d+\])*")
 _DIFFERENCE = re.compile(rf"({SIGNAL}) ?- ?({SIGNAL})")
 
 
@@ -77,12 +77,15 @@ def as_name(text: str) -> str:
 
 
 def name_for(output: Output) -> str:
-    """`v_out` for `v(out)`, and `printed` for what has no short name."""
+    """`v_out` for `v(out)`, also if it is plotted to a scale; `printed` for what has no name."""
     text = _PLOT_PREFIX.sub("", output.expression).strip()
     if output.name:
         return output.name
     if pair := _DIFFERENCE.fullmatch(text):
         return f"{as_name(pair[1])}_minus_{as_name(pair[2])}"
     if not _SIMPLE.fullmatch(text):
-        return output.how
+        signals = set(re.findall(rf"(?<!\w)(?:{SIGNAL})", text))
+        if output.how != "plotted" or len(signals) != 1:
+            return output.how
+        (text,) = signals
     return as_name(re.sub(r'(?<=\w)([+-])"', lambda m: " p" if m[1] == "+" else " n", text))

@@ -1,36 +1,25 @@
-"""What a deck holds and shows: enough to write the study that its author would.
+"""What a deck holds and what varies in it: enough to write the study that its author would.
 
-The metrics are what the deck measures, prints, plots or writes, if it varies; of a curve, its peak,
-or else its least or mean value; failing those, its nodes. A mismatch switch at 0 is set to 1, or
-else the section with `_mm` or `_mismatch` after its name is taken.
+A mismatch switch at 0 is set to 1, or else the section with `_mm` or `_mismatch` after its name is
+taken.
 """
 
-import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from orchestrator.control.changes import targets_of
-from orchestrator.control.conditions import MoreCornersError
 from orchestrator.control.draws import draws_anything
-from orchestrator.control.metrics import METRIC, Prominence, Script
-from orchestrator.control.outputs import as_name
-from orchestrator.control.reading import top_level_nodes
-from orchestrator.control.syntax import argument, written_by
+from orchestrator.control.syntax import argument
 from orchestrator.errors import InputError
-from orchestrator.model import QUIETLY, Proving
 from orchestrator.netlist.calls import RANDOM_CALL
 from orchestrator.netlist.cards import Card
 from orchestrator.netlist.control import ANALYSES, SHOWS
 from orchestrator.netlist.hierarchy import definitions
 from orchestrator.netlist.reader import Deck, read_deck
-from orchestrator.spice.compile import first_look
-from orchestrator.spice.loading import Loaded, load
-from orchestrator.study import Corner, Study
+from orchestrator.pdk.copies import OTHER_MODELS
 from orchestrator.variation.bins import declared_model
 from orchestrator.variation.circuit import DeckLine, Instance
 from orchestrator.variation.draws import Draws, Site
@@ -40,17 +29,8 @@ from orchestrator.variation.scope import Scope
 
 _STATISTICAL_SECTIONS = ("{}_mismatch", "{}_mm")
 _SWITCH = re.compile(r"(\w+_)?(sw|switch|mm|mc|mis\w*|stat\w*|monte\w*|en|enable|on|ok)(_\w+)?")
-_RAILS = re.compile(r"/?(gnd.*|.?v(dd|ss|cc|ee|pwr|gnd).*)")
-_MOST_NODES = 16
-_REDUCTIONS = {
-    "peak": "vecmax({0})",
-    "least": "vecmin({0})",
-    "mean": "mean({0})",
-    "peak_mag": "vecmax(mag({0}))",
-    "least_mag": "vecmin(mag({0}))",
-}
-_CLEARLY, _AT_ALL = 1e-4, 1e-9
-"""How far a figure must move, as a share of its waveform's size, to be said to vary."""
+_PROBE = re.compile(r"(?<![\w.])([vi]) ?\(([^()]+)\)")
+_NOT_FIXED = ("trrandom", "trnoise", "temper")
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,25 +44,15 @@ class DeckSurvey:
     """For a library section that it reads, the one that adds mismatch."""
     has_statistics: bool
     """Whether it or its PDK has any, on or off."""
+    stand_ins: tuple[str, ...]
+    """The warnings that other models are read than it names."""
+    wandering: tuple[str, ...]
+    """The devices whose value follows a `trrandom` source."""
+    held_nodes: frozenset[str]
+    """Those that fixed voltage sources tie to ground, so that they cannot vary."""
     devices: tuple[str, ...]
     own_devices: tuple[str, ...]
     """Those that a made-up spread can go on: not inside a macromodel, nor set by the block."""
-
-
-@dataclass(frozen=True, slots=True)
-class ShownMetric:
-    """A number that a deck shows, or that sums up a curve that it shows."""
-
-    name: str
-    expression: str
-    """As a study would write it."""
-    reference: str
-    """The same by the name that it has in the testbench, which holds wherever it stands."""
-    nominal: float
-
-    def repeats(self, other: "ShownMetric") -> bool:
-        is_close = math.isclose(self.nominal, other.nominal, rel_tol=1e-3)
-        return is_close and self.expression == other.expression
 
 
 def is_switch(name: str) -> bool:
@@ -134,6 +104,14 @@ def _surveyed(deck: Deck) -> tuple[DeckSurvey, bool]:
     cards = (*(line.card for line in top.lines if line.card.head[0] == "."), *commands)
     altered = {t[1] for card in commands for t in targets_of(card) if t[0] != "option"}
     altered |= {name for name, p in scope.definition.parameters.items() if p.names & altered}
+    draws_in_block = draws_anything(
+        [replace(c, text=argument(c)) if c.head == "define" else c for c in commands], {}
+    )
+    steady = [
+        device
+        for device in devices
+        if not (draws_in_block and altered & {device.spice_name, *device.card.names})
+    ]
     return DeckSurvey(
         analyses=tuple(
             dict.fromkeys(c.text.lstrip(".") for c in cards if c.head.lstrip(".") in ANALYSES)
@@ -141,10 +119,10 @@ def _surveyed(deck: Deck) -> tuple[DeckSurvey, bool]:
         parameters=dict(_own_parameters(scope, deck.place.file, stepped)),
         switches=tuple(switches or ([] if random else off)),
         sections={},
-        has_statistics=any(RANDOM_CALL.search(card.text) for card in deck.cards)
-        or draws_anything(
-            [replace(c, text=argument(c)) if c.head == "define" else c for c in commands], {}
-        ),
+        has_statistics=any(RANDOM_CALL.search(card.text) for card in deck.cards) or draws_in_block,
+        stand_ins=tuple(text for text in deck.warnings if OTHER_MODELS in text),
+        wandering=_wandering(devices),
+        held_nodes=_held_nodes(steady),
         devices=tuple(device.name for device in devices),
         own_devices=tuple(
             device.name
@@ -154,6 +132,40 @@ def _surveyed(deck: Deck) -> tuple[DeckSurvey, bool]:
             and (device.card.head[0] != "m" or {"w", "l"} <= device.card.keyed.keys())
         ),
     ), is_mismatch(random)
+
+
+def _terminals(source: DeckLine) -> set[str]:
+    return {source.instance.node(word.text) for word in source.card.words[1:3]}
+
+
+def _wandering(devices: list[DeckLine]) -> tuple[str, ...]:
+    sources = [d for d in devices if d.card.head[0] in "vi" and "trrandom" in d.card.names]
+    nodes = {node for source in sources for node in _terminals(source)} - {"0"}
+    names = {source.name for source in sources}
+    return tuple(
+        device.name
+        for device in (devices if sources else ())
+        if any(
+            device.instance.node(word) in nodes
+            if kind == "v"
+            else device.instance.name_of(word) in names
+            for kind, words in _PROBE.findall(device.card.text)
+            for word in words.replace(",", " ").split()
+        )
+    )
+
+
+def _held_nodes(devices: list[DeckLine]) -> frozenset[str]:
+    ties = [
+        _terminals(device)
+        for device in devices
+        if device.card.head[0] == "v" and device.card.names.isdisjoint(_NOT_FIXED)
+        if not device.instance.scope.varies(device.card.names)
+    ]
+    held = {"0"}
+    while more := {node for tie in ties if tie & held for node in tie} - held:
+        held |= more
+    return frozenset(held)
 
 
 def _own_parameters(scope: Scope, file: str, stepped: list[str]) -> Iterator[tuple[str, float]]:
@@ -182,112 +194,3 @@ def _in_macromodel(instance: Instance, own_file: str) -> bool:
     letters = {card.head[0] for card in instance.definition.body} - {"."}
     is_foreign = header.place.file != own_file and not letters <= set("mxc")
     return bool(letters & set("efghba")) or is_foreign or _in_macromodel(instance.parent, own_file)
-
-
-def only_measures(study: Study) -> bool:
-    """Whether the deck has a `meas` and shows nothing, which leaves no metric to be chosen."""
-    loaded = _first_corner(study)
-    cards = (*loaded.deck.cards, *loaded.deck.control)
-    return not loaded.reading.script.shown and any(c.head in (".meas", "meas") for c in cards)
-
-
-def candidates(study: Study, proving: Proving = QUIETLY) -> tuple[list[str], list[ShownMetric]]:
-    """The metrics that the deck measures, and further ones that vary among what it shows.
-
-    Where it measures and shows nothing that varies, they are its nodes.
-    """
-    loaded = _first_corner(study)
-    script = loaded.reading.script
-    nodes = _node_plots(loaded)
-    shown = {**script.shown, **{name: text for name, (text, _) in nodes.items()}}
-    script.attached += [
-        (kind, Card(f"{METRIC} {n} = {t}", loaded.deck.place)) for n, (t, kind) in nodes.items()
-    ]
-    everything = replace(
-        script,
-        prominence={n: r for n, r in script.prominence.items() if n not in shown},
-        attached=[
-            (kind, each) for kind, c in script.attached for each in _with_reductions(c, shown)
-        ],
-    )
-    commands = tuple(each for card in loaded.deck.control for each in _with_reductions(card, shown))
-    loaded = replace(
-        loaded,
-        reading=replace(loaded.reading, script=everything),
-        deck=replace(loaded.deck, control=commands),
-    )
-    values = first_look(loaded, study, proving)
-    derived = {f"sy_{how}_{name}" for name in shown for how in _REDUCTIONS}
-    always = {n for n in shown if script.prominence.get(n) == Prominence.ALWAYS}
-    measured = [n for n in values if n not in derived and (n not in shown or n in always)]
-    found = {
-        name: candidate
-        for name in shown.keys() - set(measured)
-        if shown[name] not in {shown[other] for other in always} - {name}
-        if (candidate := _candidate(name, script, shown[name], values))
-    }
-    own = [found[name] for name in script.shown if name in found]
-    own = [each for at, each in enumerate(own) if not any(map(each.repeats, own[:at]))]
-    return measured, own if own or measured else [found[name] for name in nodes if name in found]
-
-
-def _first_corner(study: Study) -> Loaded:
-    try:
-        return load(study, next(iter(study.corners.values()), Corner()))
-    except MoreCornersError as more:
-        return load(study, next(iter(more.corners.values())))
-
-
-def _node_plots(loaded: Loaded) -> dict[str, tuple[str, str]]:
-    """By name, an expression and its analysis: outputs first, and supplies last."""
-    cards = (*loaded.deck.cards, *loaded.deck.control)
-    kinds = [c.head.lstrip(".") for c in cards if c.head.lstrip(".") in ANALYSES]
-    kind = kinds[-1] if kinds else "op"
-    if kind == "noise":
-        return {"output_noise": ("onoise_total", kind)}
-    top = definitions(loaded.deck.cards)
-    nodes = sorted(top_level_nodes(top), key=lambda n: ("out" not in n, bool(_RAILS.fullmatch(n))))
-    texts = {
-        f"v_{as_name(node).removeprefix('value_')}": f'v("{node}")' for node in nodes[:_MOST_NODES]
-    }
-    sources = [card.head for card in top.body if re.fullmatch(r"v\w*", card.head)][:4]
-    texts |= {f"i_{source}": f"i({source})" for source in sources}
-    taken = loaded.reading.script.prominence
-    return {name: (text, kind) for name, text in texts.items() if name not in taken}
-
-
-def _with_reductions(card: Card, shown: Mapping[str, str]) -> Iterator[Card]:
-    yield card
-    name, _, text = argument(card).partition(" = ")
-    if card.head != METRIC:
-        name = text = "".join(written_by(card)[:1]) if card.head == "let" else ""
-    if name in shown:
-        for how, form in _REDUCTIONS.items():
-            yield Card(f"{METRIC} sy_{how}_{name} = {form.format(text)}", card.place)
-
-
-def _candidate(
-    name: str, script: Script, text: str, values: Mapping[str, np.ndarray]
-) -> ShownMetric | None:
-    """The expression itself if it is a number, or else the first summary of it that varies."""
-    text = re.sub(r'\("([^"(),]+)"\)', r"(\1)", text)
-    reference = name if name in script.shown else text
-    text = reference if "$" in text or "sy_" in text else text
-    forms = {name: (name, "{0}")} if name in values else {}
-    if not forms:
-        is_real = f"sy_mean_{name}" in values
-        short = re.sub(r"^v_", "", name)
-        forms = {
-            f"sy_{how}_{name}": (f"{how.removesuffix('_mag')}_{short}", form)
-            for how, form in _REDUCTIONS.items()
-            if f"sy_{how}_{name}" in values and is_real != how.endswith("_mag")
-        }
-    size = max((np.nanmax(np.abs([0.0, *values[key]])) for key in forms), default=0.0)
-    for share in (_CLEARLY, _AT_ALL):
-        for key, (label, form) in forms.items():
-            nominal, *others = values[key].tolist()
-            if np.isfinite(nominal) and any(
-                abs(other - nominal) > share * size for other in others
-            ):
-                return ShownMetric(label, form.format(text), form.format(reference), nominal)
-    return None

@@ -1,5 +1,7 @@
 """The study that `init` writes."""
 
+import importlib
+
 import pytest
 
 import orchestrator
@@ -99,3 +101,90 @@ def test_the_commented_parts_hold_once_uncommented_and_the_notes_name_the_switch
         "load": (0.5e6, 4e6)
     }
     assert study.specs["v_out"].max == pytest.approx(1.1 * 2 / 1.001, rel=1e-3)
+
+
+WANDERING = {
+    "resistor": "vr c 0 dc 0 trrandom(2 1m 0 1)\nr3 out 0 r='1k + 50 * v(c)'\n",
+    "through a port": (
+        "vr c 0 dc 0 trrandom(2 1m 0 1)\nx1 out c part\n"
+        ".subckt part a k\nr3 a 0 r='1k + 50 * v(k, 0)'\n.ends\n"
+    ),
+    "by its current": ("vr c 0 dc 0 trrandom(2 1m 0 1)\nrc c 0 1\nr3 out 0 r='1k + 50 * i(vr)'\n"),
+}
+PLOTTED = ".tran 0.1m 2m\n.plot tran v(in) v(out)\n"
+
+
+@pytest.mark.parametrize("way", WANDERING)
+def test_nothing_is_invented_where_trrandom_varies_a_part(tmp_path, way):
+    path, found = started(tmp_path, DIVIDER + WANDERING[way] + PLOTTED)
+    assert not found.variables and not found.study.variation.devices
+    assert "follow trrandom" in path.read_text() and list(nominal(found)) == ["peak_out"]
+    notes = orchestrator.init(tmp_path / "deck.cir", force=True).notes
+    assert "r3 in time, through trrandom" in notes[1]
+
+
+def test_a_random_stimulus_keeps_the_placeholder(tmp_path):
+    _, found = started(tmp_path, f"{DIVIDER}i1 0 out dc 0 trrandom(2 1m 0 1u)\n{PLOTTED}")
+    assert {variable.device for variable in found.variables} == {"r1", "r2"}
+
+
+def test_a_stimulus_is_no_metric_though_the_time_steps_move(tmp_path):
+    cards = "* clipper\nvs low 0 0\nv1 in low sin(0 5 1k)\nr1 in out 1k\nd1 out 0 d\nc1 out 0 10n\n"
+    block = ".model d d\n.option reltol=1e-6\n.tran 0.1m 3m\n.plot tran v(in) v(out)\n"
+    (name,) = nominal(started(tmp_path, cards + block)[1])
+    assert name.endswith("_out")
+
+
+@pytest.mark.parametrize(
+    "source", ["{agauss(2, 0.1, 1)}", "2\n.control\nalter v1 = 2 + sunif(0)\n.endc"]
+)
+def test_a_source_that_is_drawn_varies_its_node(tmp_path, source):
+    deck = DIVIDER.replace("2 ac 1", source) + ".op\n.print op v(in)\n"
+    assert nominal(started(tmp_path, deck)[1]) == {"v_in": pytest.approx(2)}
+
+
+def test_a_curve_is_named_after_its_signal_and_a_supply_gives_its_largest_current(tmp_path):
+    block = ".control\ndc v1 1 4 1\nplot v(out)*1000 i(v1)\n.endc"
+    expected = {"peak_out": 2000, "least_i_v1": -2e-3}
+    assert nominal(started(tmp_path, DIVIDER + block)[1]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("block", "expected"),
+    [
+        ("dc v1 0 4 1; plot v(out); dc v1 0 8 1; plot v(out)", {"peak_out": 2, "peak_out_2": 4}),
+        ("op; print v(out); alter v1 6; op; print v(out)", {"v_out": 1, "v_out_2": 3}),
+        ("ac lin 3 1 3; plot vm(out); tran 1m 2m; op", {"peak_vm_out": 0.5}),
+        ("op; print v(out); dc v1 0 8 1; plot v(out)", {"v_out": 1, "peak_out_2": 4}),
+    ],
+)
+def test_a_deck_with_several_analyses_is_proven_once(tmp_path, monkeypatch, block, expected):
+    starting, checks = importlib.import_module("orchestrator.commands.init"), []
+
+    def check(study, **options):
+        checks.append(study)
+        return orchestrator.check(study, **options)
+
+    monkeypatch.setattr(starting, "check", check)
+    commands = block.replace("; ", "\n")
+    _, found = started(tmp_path, f"{DIVIDER}.control\n{commands}\n.endc")
+    assert nominal(found) == pytest.approx(expected) and len(checks) == 1
+
+
+def test_an_error_says_when_other_models_stand_in(tmp_path, monkeypatch):
+    library = tmp_path / "root/sky130/combined_models/sky130.lib.spice"
+    library.parent.mkdir(parents=True)
+    library.write_text(".lib tt\n.model n.1 nmos level=54 lmin=0 lmax=1 wmin=1u wmax=1\n.endl\n")
+    monkeypatch.setenv("PDK_ROOT", str(tmp_path / "root"))
+    cards = ".lib sky130_fd_pr/models/sky130.lib.spice tt\nm1 out in 0 0 n w=0.5u l=1u\n"
+    with pytest.raises(InputError, match=r"(?s)no bin.*the deck names the binned ones"):
+        started(tmp_path, DIVIDER + cards)
+
+
+def test_what_is_stored_is_measured_even_if_no_placeholder_can_move_it(tmp_path):
+    block = "let t = vector(6); reshape t [2][3]; let k = 0; foreach r 1k 2k; alter r1 $r"
+    block += "; dc v1 0 2 1; let t[k] = i(v1); let k = k + 1; end; plot t[0] t[1]"
+    deck = "* load\nv1 a 0 1\nr1 a 0 1k\n.control\n{}\n.endc".format(block.replace("; ", "\n"))
+    _, found = started(tmp_path, deck)
+    assert list(nominal(found).values())[:2] == pytest.approx([-2e-3, -1e-3])
+    assert any("moves no metric" in text for text in found.warnings)
