@@ -25,6 +25,7 @@ plane, or if plain samples fail where no plane explains it, plain samples are co
 
 import numpy as np
 
+from orchestrator.estimators.estimate import Estimate
 from orchestrator.methods.draws import generator, normals
 from orchestrator.methods.lines.direction import (
     TriedPlane,
@@ -39,6 +40,7 @@ from orchestrator.methods.rare.conclusion import without_regions
 from orchestrator.methods.rare.counting import count_failures
 from orchestrator.methods.rare.cross_check import CrossCheck
 from orchestrator.methods.rare.diagnosis import Diagnosis
+from orchestrator.methods.rare.search import ARRAY
 from orchestrator.methods.rare.simulator import Simulator, Trials
 
 _SURVEYED = 1000
@@ -48,6 +50,8 @@ _COMMON = 4
 """With this many failures among plain samples, those samples show where the circuit fails."""
 _TRIAL_BUDGET = 100
 _LEAST_PER_PLANE = 30
+_UNFOUND = 0.12
+"""The share of an array's risk that its search may overlook. It has missed 5 cells of 48."""
 
 
 def run(problem: Problem, *, samples: int, precision: float) -> Result:
@@ -124,10 +128,22 @@ def _sample(
     kept = distinct([each.plane for each in tried])
     tried = [each for each in tried if any(each.plane is plane for plane in kept)]
     failure = conclude(sample_lines(tried, space, diagnosis, precision, rng), pilot, diagnosis)
+    if check and len(check.search.regions.peers) >= ARRAY:
+        failure = _of_an_array(failure, diagnosis.diagnostics["lines"])
     if check and diagnosis.trusted:
         check.judge(diagnosis, failure)
     diagnosis.note_precision(failure, precision)
     return diagnosis.result(failure, pilot.samples, np.ones(len(pilot)))
+
+
+def _of_an_array(found: Estimate, lines: int) -> Estimate:
+    """Flat cells give lines that all agree, and so hide two errors.
+
+    The cells may overlap where no line has run, which the rule of three bounds, and a cell that
+    the search overlooked has no lines at all.
+    """
+    low = min(found.low, found.estimate * max(1 - 3 / lines, 0))
+    return Estimate(found.estimate, low, min(found.high + _UNFOUND * found.estimate, 1.0))
 
 
 def _unforeseen(pilot: Trials, tried: list[TriedPlane]) -> bool:

@@ -53,6 +53,11 @@ def test_rare_failures_against_closed_forms(name):
     assert found.coverage >= 0.8 and abs(found.bias) < 0.04 and found.doubted == 0
 
 
+def test_the_interval_of_an_array_allows_for_overlaps_and_overlooked_cells():
+    found = calibrate(method(10_000), named("column of 32", 7e-6), 5)
+    assert found.coverage == 1 and found.width < 1.25 and found.doubted == 0
+
+
 @pytest.mark.parametrize("p", [0.9, 0.4, 0.05])
 @pytest.mark.parametrize(
     "make",
