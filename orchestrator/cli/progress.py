@@ -110,7 +110,9 @@ def terminal_progress(*, closing: bool = True) -> Iterator[Terminal]:
         stored = last.done - last.simulated
         listener.notice(f"{stored:,} samples were stored already, {last.simulated:,} simulated now")
     elif last.done and live is None:
-        say(console, describe(replace(last, budget=0, running_yield=None), listener.seconds))
+        # No time is left, and the verdict that follows has the yield over all corners.
+        ended = replace(last, budget=last.done, running_yield=None)
+        say(console, describe(ended, listener.seconds))
 
 
 def warn(*warnings: str) -> None:

@@ -129,7 +129,7 @@ def _side_by_side(plain: Model, tried: Model, points: Floats) -> tuple[Floats, f
     """
     for model in (plain, tried):
         model.simulate(points[:1])  # starts its simulator
-    values, turns = [], list[list[float]]()
+    values, turns = list[Floats](), list[list[float]]()
     while not turns or np.sum(turns) < _SECONDS_TO_TIME:
         values.clear()
         for some in np.array_split(points, _TURNS):
