@@ -18,7 +18,8 @@ from orchestrator.files.bundled import bundled
 
 SAMPLES = 10_000
 """For each design that the evolution tries: about 13 failures at the target."""
-BRUTE_FORCE = 50_000
+BRUTE_FORCE = 200_000
+"""About 270 failures at the target, which tells it from a fifth fewer."""
 FIRST_SEED = 1001
 MOST_VARIABLES = 200
 

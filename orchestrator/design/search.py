@@ -20,6 +20,8 @@ from orchestrator.methods.problem import Limit
 
 _SURVEYS = 3
 _STEPS = 25
+_FRUITLESS = 4
+"""Short of the aim, the search ends after so many steps in a row that find nothing safer."""
 _DIFFERENCE = 0.015
 """The share of a parameter's span over which its slopes are taken."""
 _LEVELS = 1.0, 8.0
@@ -122,6 +124,10 @@ class SizeSearch:
             limits = np.minimum(limits * np.where(move * last < 0, 0.5, 1.2), 1.0)
             seen[trial.sizes], design, last = trial, trial, move
             stale = True
+            if max(it.sigma for it in seen.values()) < self._goal - TOLERANCE:
+                safest = max(seen.values(), key=lambda it: it.sigma)
+                if safest.sizes not in list(seen)[-_FRUITLESS:]:
+                    break
         if design.sigma < self._goal - TOLERANCE < np.inf and len(seen) > 1:
             self._restore(design, slopes, limits + 0.05, seen)
         return min(seen.values(), key=self._rank)
