@@ -64,7 +64,9 @@ class _Commands(TyperGroup):
             _complain("out of memory")
             raise typer.Exit(InputError.exit_status) from None
         except KeyboardInterrupt:
-            print("interrupted", file=sys.stderr)
+            keeps_its_work = ctx.invoked_subcommand in ("worst-case", "size")
+            advice = "; the same command continues from here" * keeps_its_work
+            print(f"interrupted{advice}", file=sys.stderr)
             raise typer.Exit(INTERRUPTED) from None
 
 

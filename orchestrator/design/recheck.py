@@ -79,7 +79,7 @@ def check_at(
         [(0.99, True), (1.01, True)]
     """
     earlier, cores = at if isinstance(at, WorstCases) else _read(Path(at)), core_count(jobs)
-    with prepare(resolve_study(study), engine=engine) as prepared:
+    with prepare(resolve_study(study), engine=engine, jobs=cores) as prepared:
         cases = [
             case
             for corner in prepared.models

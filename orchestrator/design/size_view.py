@@ -30,7 +30,7 @@ def write_page(sized: Sizing, path: Path) -> None:
     from orchestrator.display.page import render_page
 
     note = Line("The sigmas are the search's estimates; only the verification counts.", "muted")
-    run = sized.verification.folder.name
+    report = f"{sized.verification.folder.name}/{REPORT}"
     page = render_page(
         title=f"Sizing of {sized.name}",
         headline=sizing_headline(sized),
@@ -40,7 +40,7 @@ def write_page(sized: Sizing, path: Path) -> None:
             PageSection("Sizes", [_sizes(sized)]),
             PageSection("Limits", [_limits(sized), note]),
             PageSection("To paste", list(_paste(sized))),
-            PageSection("Verification", [Line(f"Its own report is {run}/{REPORT}.")]),
+            PageSection("Verification", [Line(f"Its own report is {report}.", link=report)]),
         ],
     )
     write_atomic(path, page)
@@ -64,7 +64,8 @@ def _remarks(sized: Sizing) -> Iterator[Line]:
 
 def _name(sized: Sizing, limit: SizedLimit) -> str:
     where = f" at {limit.corner}" * bool(sized.verification.study.corners)
-    return f"{limit.metric} {'≥' if limit.side == 'min' else '≤'} {quantity(limit.limit)}{where}"
+    value = quantity(limit.limit, units_of(sized.verification)[limit.metric])
+    return f"{limit.metric} {'≥' if limit.side == 'min' else '≤'} {value}{where}"
 
 
 def _sizes(sized: Sizing) -> Grid:

@@ -142,7 +142,7 @@ def worst_case(
     folder = folder_for(resolved, out, "worst-case").absolute()
     with (
         contextlib.closing(RowStore(folder, resolved.timeout, jobs, progress)) as store,
-        prepare(resolved) as prepared,
+        prepare(resolved, jobs=jobs, progress=progress) as prepared,
         one_blas_thread(),
     ):
         require_something_to_sample(prepared)

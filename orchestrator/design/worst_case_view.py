@@ -66,10 +66,13 @@ def _grid(headers: Sequence[str], rows: Sequence[Row], left: int = 3) -> Grid:
 
 
 def _case_row(case: WorstCase) -> Row:
-    nominal, value, low, high, limit = (
-        quantity(it, case.unit)
-        for it in (case.nominal, case.value, case.low, case.high, case.limit)
+    nominal, value, limit = (
+        quantity(it, case.unit) for it in (case.nominal, case.value, case.limit)
     )
+    ends = [
+        [quantity(it, case.unit, digits) for it in (case.low, case.high)] for digits in (4, 5, 6)
+    ]
+    low, high = next((pair for pair in ends if pair[0] != pair[1]), ends[0])
     interval = f"{low} to {high}" if case.trusted else Line("not trusted", "unsure")
     return [
         case.corner,

@@ -25,6 +25,8 @@ class Line:
     tone: Tone = ""
     fill: float | None = None
     """A share, from -1 to 1, that a page shows as a bar behind the text."""
+    link: str = ""
+    """A file beside the page, to which a sentence leads."""
 
     def __str__(self) -> str:
         return self.text

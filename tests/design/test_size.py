@@ -1,6 +1,7 @@
 """`size` on ngspice, against known optima."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -48,7 +49,9 @@ def test_a_target_out_of_reach_gives_the_safest_design_and_what_holds_it_back():
     assert (done.exit_code, found["verdict"], found["out_of_reach"]) == (1, "missed", True)
     assert (found["parameters"], found["bounds"]) == ({"a0": 4}, {"a0": "max"})
     assert found["failure"]["estimate"] == pytest.approx(2 * norm.sf(2), abs=0.022)
-    assert "a0 at its max" in Path("runs/s-size/report.html").read_text()
+    page = Path("runs/s-size/report.html").read_text()
+    (link,) = re.findall(r'href="\./(.+?)"', page)
+    assert "a0 at its max" in page and Path("runs/s-size", link).is_file()
     assert not any(limit["in_conflict"] for limit in found["limits"])
 
 
@@ -59,7 +62,7 @@ def test_a_limit_that_bars_the_way_is_in_conflict_though_it_never_fails():
     study["specs"] = {"y": {"max": 4}, "area": {"min": 0, "max": 2.5}}
     sized = spiceyield.size(study, jobs=1)
     assert sized.out_of_reach and sized.parameters == {"a0": 2}
-    assert "Limits in conflict: y ≤ 4, area ≤ 2.5." in str(sized)
+    assert "Limits in conflict: y ≤ 4 V, area ≤ 2.5 V." in str(sized)
 
 
 def test_it_leaves_a_start_that_does_not_simulate_and_continues_when_interrupted():
