@@ -50,8 +50,8 @@ def test_a_target_out_of_reach_gives_the_safest_design_and_what_holds_it_back():
     assert (found["parameters"], found["bounds"]) == ({"a0": 4}, {"a0": "max"})
     assert found["failure"]["estimate"] == pytest.approx(2 * norm.sf(2), abs=0.022)
     page = Path("runs/s-size/report.html").read_text()
-    (link,) = re.findall(r'href="\./(.+?)"', page)
-    assert "a0 at its max" in page and Path("runs/s-size", link).is_file()
+    (link,) = re.findall(r'href="\./(.+?)/report.html"', page)
+    assert "a0 at its max" in page and Path("runs/s-size", link, "summary.json").is_file()
     assert not any(limit["in_conflict"] for limit in found["limits"])
 
 
