@@ -5,12 +5,13 @@ least of a few such differences. Ours is a whole `run`: drawing, storing and the
 """
 
 import argparse
+import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from ctypes.util import find_library
 from pathlib import Path
@@ -23,27 +24,40 @@ from orchestrator.study import Study
 
 PEERS = {"spicelib": "spicelib==1.6.4", "sedes": "sedes==0.1.10"}
 PEER_ENVIRONMENT = Path(__file__).parents[1] / "build" / "peers"
+FEW = 20
+
+Way = Callable[[int], object]
+"""Runs so many samples."""
 
 
-def per_sample(run: Callable[[int], object], seconds: float, repeats: int) -> float:
-    """The marginal cost of a sample, from runs that differ by about `seconds`."""
+def per_sample(ways: Mapping[str, Way], seconds: float, rounds: int) -> dict[str, float]:
+    """The marginal cost of a sample, from runs that differ by about `seconds`.
 
-    def timed(count: int) -> float:
-        start = time.perf_counter()
-        run(count)
-        return time.perf_counter() - start
-
-    few, more = 20, 40
-    timed(few)
-    short = timed(few)
-    while (extra := timed(few + more) - short) < seconds / 8:
-        more *= 4
-    more = round(more * seconds / extra)
-    short = min(short, *(timed(few) for _ in range(repeats)))
-    return (min(timed(few + more) for _ in range(repeats)) - short) / more
+    The ways take turns, since a shared machine changes its speed from one minute to the next.
+    """
+    more = {name: _samples_in(run, seconds) for name, run in ways.items()}
+    short, long = dict.fromkeys(ways, math.inf), dict.fromkeys(ways, math.inf)
+    for _ in range(rounds):
+        for name, run in ways.items():
+            short[name] = min(short[name], _timed(run, FEW))
+            long[name] = min(long[name], _timed(run, FEW + more[name]))
+    return {name: (long[name] - short[name]) / more[name] for name in ways}
 
 
-def ours(study: Study, engine: str = "auto") -> Callable[[int], object]:
+def _timed(run: Way, count: int) -> float:
+    start = time.perf_counter()
+    run(count)
+    return time.perf_counter() - start
+
+
+def _samples_in(run: Way, seconds: float) -> int:
+    short, more = min(_timed(run, FEW), _timed(run, FEW)), 40
+    while (extra := _timed(run, FEW + more) - short) < seconds / 3:
+        more *= 6
+    return round(more * seconds / extra)
+
+
+def ours(study: Study, engine: str = "auto") -> Way:
     def run(count: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
             summary = orchestrator.run(study, folder, samples=count, jobs=1, engine=engine).summary
@@ -52,15 +66,15 @@ def ours(study: Study, engine: str = "auto") -> Callable[[int], object]:
     return run
 
 
-def bare(case: Case) -> Callable[[int], object]:
+def bare(case: Case) -> Way:
     return _in_a_loop(case.bare_cards, case.analyses, len(case.analyses))
 
 
-def by_hand(case: Case) -> Callable[[int], object]:
+def by_hand(case: Case) -> Way:
     return _in_a_loop(case.cards, ("reset", *case.by_hand, "print x"), len(case.analyses))
 
 
-def _in_a_loop(cards: str, commands: Sequence[str], analyses: int) -> Callable[[int], object]:
+def _in_a_loop(cards: str, commands: Sequence[str], analyses: int) -> Way:
     """A `.control` loop in one ngspice process."""
 
     def run(count: int) -> None:
@@ -118,7 +132,7 @@ def costs_of(case: Case, *, quick: bool) -> dict[str, float]:
         ways["untuned, or reloaded"] = ours(untuned_read_path())
     else:
         ways["untuned, or reloaded"] = ours(case.study, "reload")
-    costs = {way: per_sample(run, *((1.0, 1) if quick else (2.0, 2))) for way, run in ways.items()}
+    costs = per_sample(ways, *((1.0, 1) if quick else (1.5, 3)))
     count = 3 if "sky130" in case.name else 30
     return costs | {tool: peer(tool, case, count) for tool in PEERS if not quick}
 

@@ -15,8 +15,8 @@ from orchestrator.study import load_study
 
 SLOW_DECK = "gf180_ring"
 SIGNED_OFF = ("sky130_pair", "sky130_bisection", "gf180_latch")
-ROOM = 1.25
-"""The limits stand at this many times the target's sigmas from the mean, so that it can be met."""
+ROOM = 1.5
+"""The limits stand at this many times the target's sigmas from the mean, well off a tie."""
 _caches = count()
 
 
@@ -58,7 +58,7 @@ def verdicts(folder: Path, name: str) -> list[list[str]]:
     pilot = orchestrator.run(study_of(name), folder / name, samples=1000).summary
     ((metric, limits),) = study_of(name)["specs"].items()
     found, rows = pilot.metrics[metric], []
-    loop = per_sample(by_hand(case_of(name)), 1.0, 1) / core_count()
+    loop = per_sample({name: by_hand(case_of(name))}, 1.5, 2)[name] / core_count()
     for sigma in (3, 6):
         reach = {"min": -ROOM * sigma * found.std, "max": ROOM * sigma * found.std}
         specs = {metric: {side: found.mean + reach[side] for side in limits}}
