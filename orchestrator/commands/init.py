@@ -14,10 +14,9 @@ import yaml
 from orchestrator.commands.check import Check, check
 from orchestrator.display.console import counted
 from orchestrator.errors import InputError, Place, SpiceYieldError, some
-from orchestrator.execution.workers import core_count
 from orchestrator.files.atomic import write_atomic
 from orchestrator.files.numbers import engineering
-from orchestrator.model import Proving
+from orchestrator.sampling.prepare import proving_for
 from orchestrator.sampling.progress import Listener
 from orchestrator.spice.shown import ShownMetric, candidates, only_measures
 from orchestrator.spice.survey import DeckSurvey, is_switch, survey_deck
@@ -124,7 +123,7 @@ def _with_metrics(
         found = check(bare, progress=listener)
         if measured := list(next(iter(found.corners.values())).nominal):
             return "\n".join([head, *_metrics(measured, {})]), found
-    measured, shown = candidates(bare, survey, Proving(core_count(), listener.proving))
+    measured, shown = candidates(bare, survey, proving_for(listener))
     return _with_shown(head, measured, shown[:MOST_METRICS], path, listener)
 
 

@@ -82,6 +82,8 @@ def test_a_listener_of_its_own_kind_needs_no_method_for_the_proof(tmp_path):
     own = SimpleNamespace(advance=heard.append, notice=print, warning=print)
     orchestrator.run({"circuit": deck}, tmp_path / "run", samples=4, progress=own)
     assert heard[-1].done == 4
+    (shows := tmp_path / "drawn.cir").write_text(DRAWN)
+    assert orchestrator.init(shows, progress=own).path.exists()
 
 
 def test_init_of_a_deck_that_measures_simulates_no_more_than_check(tmp_path, simulations):
