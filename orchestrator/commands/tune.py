@@ -133,7 +133,9 @@ def _side_by_side(plain: Model, tried: Model, points: Floats) -> tuple[Floats, f
     while not turns or np.sum(turns) < _SECONDS_TO_TIME:
         values.clear()
         for some in np.array_split(points, _TURNS):
-            start, _, middle = time.perf_counter(), plain.simulate(some), time.perf_counter()
+            start = time.perf_counter()
+            plain.simulate(some)
+            middle = time.perf_counter()
             values.append(tried.simulate(some).values)
             turns.append([middle - start, time.perf_counter() - middle])
     before, after = np.transpose(turns)

@@ -1,6 +1,6 @@
 """A sizing, before and after, in words, tables and a page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from orchestrator.design.size import PARAMETERS, SizedLimit, Sizing
@@ -51,9 +51,10 @@ def _remarks(sized: Sizing) -> Iterator[Line]:
         yield Line("The target is out of reach: these are the safest sizes that were found.", "bad")
     if sized.verdict in ("missed", "inconclusive"):
         ranked = sorted(sized.limits, key=lambda it: -it.share)
-        held = [_name(sized, it) for it in ranked if it.share > 0.02]
+        units = units_of(sized.verification)
+        held = [_name(sized, it, units) for it in ranked if it.share > 0.02]
         yield Line(f"Held back by: {some(held)}.")
-        if rivals := [_name(sized, it) for it in ranked if it.in_conflict]:
+        if rivals := [_name(sized, it, units) for it in ranked if it.in_conflict]:
             yield Line(f"Limits in conflict: {some(rivals)}.")
     if sized.bounds:
         ends = (f"{name} at its {side}" for name, side in sized.bounds.items())
@@ -62,9 +63,9 @@ def _remarks(sized: Sizing) -> Iterator[Line]:
     yield Line(f"{work}; verified by {sized.verification.summary.method} on fresh draws.", "muted")
 
 
-def _name(sized: Sizing, limit: SizedLimit) -> str:
+def _name(sized: Sizing, limit: SizedLimit, units: Mapping[str, str]) -> str:
     where = f" at {limit.corner}" * bool(sized.verification.study.corners)
-    value = quantity(limit.limit, units_of(sized.verification)[limit.metric])
+    value = quantity(limit.limit, units[limit.metric])
     return f"{limit.metric} {'≥' if limit.side == 'min' else '≤'} {value}{where}"
 
 
@@ -80,7 +81,7 @@ def _limits(sized: Sizing) -> Grid:
     units = units_of(sized.verification)
     rows: list[Row] = [
         [
-            _name(sized, it),
+            _name(sized, it, units),
             *(quantity(value, units[it.metric]) for value in (it.nominal_before, it.nominal_after)),
             *map(_distance, (it.sigma_before, it.sigma_after)),
             Line(f"{it.share:.0%}", fill=it.share),

@@ -149,9 +149,11 @@ class Comparer:
             # A latch at its tipping point, or an oscillator's last phase, turns on rounding alone.
             nudge = 1e-9 * np.random.default_rng(0).standard_normal(len(point))
             for around in ([point + nudge], [point - nudge, point + 1e3 * nudge]):
-                self.foresee_reloads(around if differing else ())
-                for nearby in around if differing else ():
+                self.foresee_reloads(around)
+                for nearby in around:
                     differing -= self._differing(ours, self.reloaded(nearby), tolerance)
+                if not differing:
+                    break
         if None in differing:
             return Disagreement()
         return next(
@@ -180,8 +182,7 @@ class Comparer:
 
 
 def _number(vector: Vector | None) -> float:
-    is_number = vector is not None and vector.size == 1 and not any(vector.imaginary)
-    return vector.real[0] if vector and is_number else float("nan")
+    return vector.real[0] if vector and vector.is_number else float("nan")
 
 
 def _steady(job: Job) -> Job:

@@ -57,7 +57,7 @@ def chosen_metrics(
     specified = {name.lower() for name in study.specs}
     for name, result in bench.results.items():
         vector = nominal.plots[result.plot].get(result.vector)
-        is_number = vector is not None and vector.size == 1 and not any(vector.imaginary)
+        is_number = vector is not None and vector.is_number
         is_hidden = name.startswith("_") or name in bench.hidden
         if result in added.values() or (is_hidden and name not in specified):
             continue
@@ -102,7 +102,7 @@ def _plots_for(bench: Testbench, cards: dict[str, Card], simulate: Simulate) -> 
         # own figures can be asked after any analysis, and are meant for the operating point.
         wants_op = "@" in cards[result.name].text
         fits = (bench.plots[result.plot].kind == "op") == wants_op
-        is_number = bool(vector and vector.size == 1 and not any(vector.imaginary))
+        is_number = vector is not None and vector.is_number
         return is_number, bool(vector and vector.size == 1), bool(vector), fits, result.plot
 
     return {name: max(results, key=merit).plot for name, results in tried.items()}

@@ -58,6 +58,10 @@ class Vector(NamedTuple):
     real: list[float]
     imaginary: list[float]
 
+    @property
+    def is_number(self) -> bool:
+        return self.size == 1 and not any(self.imaginary)
+
 
 class SampleError(Exception):
     """This sample could not be simulated."""
